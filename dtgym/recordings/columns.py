@@ -1,0 +1,174 @@
+"""Tell the time columns of a table from its channels, and put the channels on an even grid."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dtgym.errors import DtgymError
+from dtgym.recordings.clock import DAY
+from dtgym.recordings.labels import SECONDS, Role, role
+from dtgym.recordings.limits import check_channels, check_values
+from dtgym.recordings.messages import shown
+from dtgym.recordings.recording import Floats, Recording, Rows
+from dtgym.recordings.timing import Grid, Where, fit_grid
+
+StatedRate = Callable[[], float | None]
+"""The rate [Hz] that the file states outside its columns. Asked only if needed, as it may be ambiguous."""
+
+_ENOUGH_ROWS = 20  # fewer may rise by chance
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. `values` is (rows,); with `stamps` they are seconds read from dates or clock times."""
+
+    name: str
+    unit: str
+    values: Floats
+    stamps: bool = False
+
+
+def assemble(columns: Sequence[Column], where: Where, stated: StatedRate, *, find_ramps: bool = True) -> Recording:
+    """The recording in a table. With `find_ramps`, unnamed leading columns that rise evenly are time."""
+    roles: list[Role] = ["time" if column.stamps else role(column.name, column.unit) for column in columns]
+    if find_ramps:
+        _mark_ramps(columns, roles, where)
+    channels, times, counters = (
+        [column for column, its in zip(columns, roles, strict=True) if its == wanted]
+        for wanted in ("channel", "time", "counter")
+    )
+    if not channels:
+        raise DtgymError("holds only time or counter columns, and no channel")
+    check_names([channel.name for channel in channels])
+
+    grid = _grid([time for time in times if not np.isnan(time.values).all()], counters, where, stated)
+    positions = grid.positions if grid else np.arange(len(channels[0].values))
+    check_values((int(positions[-1]) + 1) * len(channels))
+    values = np.full((positions[-1] + 1, len(channels)), np.nan)
+    for index, channel in enumerate(channels):
+        values[positions, index] = channel.values
+    values[np.isinf(values)] = np.nan
+    rate = grid.rate if grid and grid.rate else stated()
+    return Recording(values, tuple(c.name for c in channels), tuple(c.unit for c in channels), rate)
+
+
+def check_names(names: Sequence[str]) -> None:
+    check_channels(len(names))
+    for name, count in Counter(names).items():
+        if name and count > 1:
+            raise DtgymError(f"the header names {count} channels {shown(name)}; give each its own name")
+
+
+def rises(values: Floats) -> bool:
+    """Whether `values` climb as a clock does and a vibration does not."""
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(np.sum(steps < 0) <= 0.02 * len(steps) and np.sum(steps > 0) >= max(2, 0.02 * len(steps)))
+
+
+def _mark_ramps(columns: Sequence[Column], roles: list[Role], where: Where) -> None:
+    """Find a leading counter and time column that no name gives away, and copies of the latter."""
+    for index, column in enumerate(columns[:-1][:2]):
+        if roles[index] != "channel":
+            continue
+        if column.unit or not rises(column.values):
+            return
+        long = len(column.values) >= _ENOUGH_ROWS
+        found: Role = "counter" if np.nanmedian(np.diff(column.values)) == 1 else "time"
+        if found in roles and (column.name or index > 0):
+            return
+        try:
+            fit_grid(column.values, where)
+        except DtgymError as error:
+            if column.name or not long:
+                return
+            raise DtgymError(
+                f"{error} (unnamed column {index + 1} rises like time; if it is a channel, name it)"
+            ) from None
+        if column.name:
+            if long and not any(letter.isdigit() for letter in column.name):
+                raise DtgymError(
+                    f"the column {shown(column.name)} rises evenly like time; call it 'time [s]' or 'index', "
+                    "or give it a unit if it is a channel"
+                )
+            return
+        roles[index] = found
+        for other in range(index + 1, len(columns)):
+            if not columns[other].name and np.array_equal(columns[other].values, column.values):
+                roles[other] = found
+
+
+def _grid(times: list[Column], counters: list[Column], where: Where, stated: StatedRate) -> Grid | None:
+    if not times:
+        counters = [counter for counter in counters if np.ptp(counter.values) != 0 and counter.values[0] >= 0]
+        return replace(fit_grid(counters[0].values, where), rate=None) if counters else None
+
+    clocks = [time for time in times if time.stamps]
+    times = [time for time in times if not time.stamps] + _joined(clocks)
+    finest = max(times, key=lambda time: np.count_nonzero(np.diff(time.values)))
+    grid = _fit(finest, where, stated, _counted(counters))
+    if grid.rate is None and finest.stamps and len(finest.values) > 1 and stated() is None:
+        raise DtgymError(
+            f"{where(0)}: the timestamps are too coarse to give the rate; "
+            "export fractions of a second or add a line such as '# rate: 400 Hz'"
+        )
+    for time in times:
+        if time.stamps or np.array_equal(time.values, finest.values) or (np.diff(time.values) == 0).any():
+            continue
+        other = _fit(time, where, stated, None)
+        shifted = time.name == finest.name and abs(time.values[0] - finest.values[0]) > np.ptp(time.values[:2])
+        unequal = grid.rate and other.rate and abs(other.rate / grid.rate - 1) > 1e-3
+        if shifted or unequal or not np.array_equal(other.positions, grid.positions):
+            raise DtgymError(
+                f"the time columns {shown(finest.name)} and {shown(time.name)} disagree; "
+                "export all channels at one rate and from one start"
+            )
+    return grid
+
+
+def _joined(clocks: list[Column]) -> list[Column]:
+    """Add a date column to the clock times beside it, or else carry the clock times over midnight."""
+    dates = [clock for clock in clocks if not np.any(clock.values % DAY)]
+    joined = []
+    for clock in clocks:
+        values = clock.values
+        if not np.any(values % DAY):
+            continue
+        if dates and np.nanmax(values) < DAY:
+            values = values + dates[0].values
+        else:
+            values = values + DAY * np.r_[0, np.cumsum(np.diff(values) < 3600 - DAY)]
+        joined.append(replace(clock, values=values))
+    return joined or dates
+
+
+def _counted(counters: list[Column]) -> Rows | None:
+    for counter in counters:
+        steps = np.diff(counter.values)
+        if len(steps) and steps.min() == 1 and not np.any(steps % 1) and steps.sum() < 10 * len(steps):
+            return (counter.values - counter.values[0]).astype(np.int64)
+    return None
+
+
+def _fit(time: Column, where: Where, stated: StatedRate, counted: Rows | None) -> Grid:
+    scale = 1.0 if time.stamps else SECONDS.get(time.unit.lower()) or SECONDS.get(time.name.lower())
+    scale = scale or _epoch_scale(time.values)
+    grid = fit_grid(time.values, where, scale=scale or 1.0, counted=counted)
+    # Without a unit, steps of 0.0025 are seconds; steps of 2.5 may be milliseconds and steps of 1 a count.
+    if scale or grid.rate is None or grid.rate > 2:
+        return grid
+    if time.name and grid.rate != 1 and stated() is None:
+        raise DtgymError(
+            f"{where(1)}: {shown(time.name)} steps by {1 / grid.rate:.6g} and has no unit; "
+            "write 'time [s]' or 'time [ms]' in the header"
+        )
+    return replace(grid, rate=None)
+
+
+def _epoch_scale(times: Floats) -> float | None:
+    """Seconds per unit, where the size of the numbers shows Unix time or a spreadsheet's or MATLAB's days."""
+    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+        if 5e8 < times[0] * scale < 5e9 and (scale < 1 or np.ptp(times) < len(times)):
+            return scale
+    return DAY if 2e4 < times[0] < 8e5 and np.ptp(times) < 1e-6 * len(times) else None

@@ -1,0 +1,33 @@
+"""What a file of measurements holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Rows = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Evenly sampled channels.
+
+    Attributes:
+        values: (samples, channels), in `units`. Missing cells and dropped rows are NaN.
+        channels: The name of each channel; empty where the file names none.
+        units: The unit of each channel as written, without brackets; empty where unknown.
+        rate: Samples per second [Hz], or None when the file does not say.
+    """
+
+    values: Floats
+    channels: tuple[str, ...]
+    units: tuple[str, ...]
+    rate: float | None
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Recording)
+            and (self.channels, self.units, self.rate) == (other.channels, other.units, other.rate)
+            and np.array_equal(self.values, other.values, equal_nan=True)
+        )
