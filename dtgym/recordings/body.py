@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from dtgym.errors import DtgymError
-from dtgym.recordings.cells import WHOLE_LINE, Numbers, is_comment, split
+from dtgym.recordings.cells import SPACES, WHOLE_LINE, Numbers, is_comment, split
 from dtgym.recordings.clock import Clock
 from dtgym.recordings.header import Header
 from dtgym.recordings.labels import is_remark
@@ -29,8 +29,16 @@ def read_body(
     width = len(header.names) - open_ended
     parts: dict[int, list[Floats]] = {index: [] for index in readers}
     numbers: list[Rows] = []
+    numeric = [reader for reader in readers.values() if isinstance(reader, Numbers)]
+    numeric = numeric if len(numeric) == width else []
     count = 0
     for first, block in _blocks(text, layout):
+        if numeric and (table := _plain_block(block, layout.delimiter, numeric[0].decimal, width)) is not None:
+            check_values(count := count + table.size)
+            for index in readers:
+                parts[index].append(table[:, index].copy())
+            numbers.append(np.arange(first, first + len(block)))
+            continue
         rows, lines = [], []
         for number, line in enumerate(block, first):
             if not line[:1].isdigit() and (not line.strip(" ") or is_comment(line) or line.startswith(skip)):
@@ -61,6 +69,23 @@ def read_body(
     if not numbers:
         raise DtgymError("holds no rows of numbers")
     return {index: np.concatenate(parts.pop(index)) for index in readers}, np.concatenate(numbers)
+
+
+def _plain_block(lines: list[str], delimiter: str, decimal: str, width: int) -> Floats | None:
+    """The values (lines, width) by NumPy's much faster parser, or None unless every line is just numbers."""
+    if decimal == ",":
+        if delimiter == "," or any("." in line for line in lines):
+            return None
+        lines = [line.replace(",", ".") for line in lines]
+    if not lines[0].strip():  # NumPy warns of a block with no rows
+        return None
+    try:
+        table = np.loadtxt(
+            lines, delimiter=None if delimiter in (SPACES, WHOLE_LINE) else delimiter, comments=None, ndmin=2
+        )
+    except ValueError:
+        return None
+    return table if table.shape == (len(lines), width) else None
 
 
 def _blocks(text: str, layout: Layout) -> Iterator[tuple[int, list[str]]]:

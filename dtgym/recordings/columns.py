@@ -32,7 +32,7 @@ class Column:
 
 def assemble(columns: Sequence[Column], where: Where, stated: StatedRate, *, find_ramps: bool = True) -> Recording:
     """The recording in a table. With `find_ramps`, unnamed leading columns that rise evenly are time."""
-    roles: list[Role] = ["time" if column.stamps else role(column.name, column.unit) for column in columns]
+    roles: list[Role] = [_role(column) for column in columns]
     if find_ramps:
         _mark_ramps(columns, roles, where)
     channels, times, counters = (
@@ -67,6 +67,17 @@ def rises(values: Floats) -> bool:
     return bool(np.sum(steps < 0) <= 0.02 * len(steps) and np.sum(steps > 0) >= max(2, 0.02 * len(steps)))
 
 
+def _role(column: Column) -> Role:
+    """The role that the header gives a column, unless its values show a channel with an unlucky name ("T", "N")."""
+    named = "time" if column.stamps else role(column.name, column.unit)
+    values = column.values[np.isfinite(column.values)]
+    if named == "counter" and np.any(values % 1):
+        return "channel"
+    if column.name == "T" and not column.unit and not column.stamps and not rises(values):
+        return "channel"
+    return named
+
+
 def _mark_ramps(columns: Sequence[Column], roles: list[Role], where: Where) -> None:
     """Find a leading counter and time column that no name gives away, and copies of the latter."""
     for index, column in enumerate(columns[:-1][:2]):
@@ -95,7 +106,7 @@ def _mark_ramps(columns: Sequence[Column], roles: list[Role], where: Where) -> N
             return
         roles[index] = found
         for other in range(index + 1, len(columns)):
-            if not columns[other].name and np.array_equal(columns[other].values, column.values):
+            if not columns[other].name and np.array_equal(columns[other].values, column.values, equal_nan=True):
                 roles[other] = found
 
 
@@ -129,11 +140,11 @@ def _grid(times: list[Column], counters: list[Column], where: Where, stated: Sta
 
 def _joined(clocks: list[Column]) -> list[Column]:
     """Add a date column to the clock times beside it, or else carry the clock times over midnight."""
-    dates = [clock for clock in clocks if not np.any(clock.values % DAY)]
+    dates = [clock for clock in clocks if not np.any(clock.values % DAY > 0)]
     joined = []
     for clock in clocks:
         values = clock.values
-        if not np.any(values % DAY):
+        if not np.any(values % DAY > 0):
             continue
         if dates and np.nanmax(values) < DAY:
             values = values + dates[0].values
@@ -153,7 +164,7 @@ def _counted(counters: list[Column]) -> Rows | None:
 
 def _fit(time: Column, where: Where, stated: StatedRate, counted: Rows | None) -> Grid:
     scale = 1.0 if time.stamps else SECONDS.get(time.unit.lower()) or SECONDS.get(time.name.lower())
-    scale = scale or _epoch_scale(time.values)
+    scale = scale or _epoch_scale(time.values[~np.isnan(time.values)])
     grid = fit_grid(time.values, where, scale=scale or 1.0, counted=counted)
     # Without a unit, steps of 0.0025 are seconds; steps of 2.5 may be milliseconds and steps of 1 a count.
     if scale or grid.rate is None or grid.rate > 2:

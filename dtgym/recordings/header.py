@@ -65,6 +65,7 @@ def _header(line: Line | None, labels: list[str], units: list[str], used: int) -
     count = max(used, _filled(labels))
     pairs = [split_unit(label) for label in _padded(labels, count)]
     units = [bare_unit(unit) for unit in _padded(units, count)]
+    units = ["" if unit == "-" and is_unit(own) else unit for unit, (_, own) in zip(units, pairs, strict=True)]
     # Under a units row, brackets that hold something else belong to the name: TOA5's "Accel(1)".
     names = [
         label if unit and own != unit else name

@@ -26,12 +26,28 @@ def fit_grid(times: Floats, where: Where, *, scale: float = 1.0, counted: Rows |
     """Place each row on an even grid.
 
     Args:
-        times: (rows,), in units of `scale` seconds.
+        times: (rows,), in units of `scale` seconds; a few may be NaN.
         counted: (rows,) sample numbers from a record counter, for stamps too coarse to show a dropout.
     """
+    timed = np.abs(times) < 1e30
+    known = np.flatnonzero(timed)
+    if len(times) - len(known) > max(1, 0.1 * len(times)) or not len(known):
+        raise DtgymError(
+            f"{where(int(np.argmin(timed)))}: this row and many more have no time; fill it in or delete them"
+        )
+    coarse = (np.diff(times[known]) == 0).any()
+    positions = counted if counted is not None and coarse else np.arange(len(times))
+    grid = _fit(times[known], positions[known], lambda row: where(int(known[row])), scale)
+    # A row without a time follows straight on from the row above it.
+    skipped = np.zeros(len(times), np.int64)
+    skipped[known] = grid.positions - positions[known]
+    return Grid(positions + np.maximum.accumulate(skipped), grid.rate)
+
+
+def _fit(times: Floats, positions: Rows, where: Where, scale: float) -> Grid:
+    """Spread rows, which are at least as far apart as `positions`, to match their `times`."""
     _check_rising(times, where)
     repeats = np.diff(times) == 0
-    positions = counted if counted is not None and repeats.any() else np.arange(len(times))
     # Where rows share a stamp, only the row at which it changes says when it was taken.
     ticks = np.flatnonzero(np.r_[not repeats.any(), ~repeats])
     if len(ticks) < 2:
@@ -55,6 +71,12 @@ def fit_grid(times: Floats, where: Where, *, scale: float = 1.0, counted: Rows |
         centred = samples - samples.mean()
         fitted = float(np.sum(centred * elapsed) / np.sum(centred**2))
         misfit = float(np.ptp(elapsed - fitted * samples))
+        if 1.25 * blur(fitted) < misfit < 2 * blur(fitted):
+            # Rounding errors that happen to trend tilt a least-squares line out of the band that holds them all.
+            tilted = fitted + np.linspace(-1, 1, 41) * blur(fitted) / samples[-1]
+            least, best = min((float(np.ptp(elapsed - slope * samples)), float(slope)) for slope in tilted)
+            if least <= 1.05 * blur(fitted):
+                misfit, fitted = least, best
         if fitted > 0 and misfit <= max(1.25 * blur(fitted), _JITTER * fitted) + noise:
             if missing.sum() > max(10 * len(times), 100_000):
                 row = int(ticks[np.argmax(missing) + 1])
@@ -87,8 +109,6 @@ def round_rates(step: float) -> Iterator[list[float]]:
 
 
 def _check_rising(times: Floats, where: Where) -> None:
-    if not (usable := np.abs(times) < 1e30).all():
-        raise DtgymError(f"{where(int(np.argmin(usable)))}: the row has no valid time; fill it in or delete the row")
     if (back := np.diff(times) < 0).any():
         row = int(np.argmax(back)) + 1
         raise DtgymError(

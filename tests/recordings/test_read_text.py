@@ -50,6 +50,8 @@ SAME = {
     "round brackets": CLEAN.replace("[", "(").replace("]", ")"),
     "units row": "time,u1,u2,u3\ns,mm,mm,mm\n" + rows(),
     "bracketed units row": "time,u1,u2,u3\n[s],[mm],[mm],[mm]\n" + rows(),
+    "dashes under units": HEAD + "-,-,-,-\n" + rows(),
+    "missing times": CLEAN.replace("\n0.0025,", "\n,").replace("\n0.1000,", "\nNaN,"),
     "titles": "Bridge 7, north span,,\nOperator,Kim,,\n2024-05-01,,,\n,,,\n" + CLEAN,
     "commented header": "# " + CLEAN,
     "semicolons": CLEAN.replace(",", ";"),
@@ -170,6 +172,10 @@ def test_overflow_mark_counts_only_in_toa5(read):
     assert read("a,b\n-7999,1\n2,3\n").values[0, 0] == -7999
 
 
+def test_channels_named_like_time_or_counter_are_kept(read):
+    assert read("time,T,N,u\n" + rows()) == Recording(VALUES, ("T", "N", "u"), BLANK, 400)
+
+
 def test_indexed_toa5_names_stay_whole(read):
     assert read(SAME["toa5"].replace("u1", "a(1)").replace("u2", "a(2)")).channels == ("a(1)", "a(2)", "u3")
 
@@ -203,7 +209,7 @@ REFUSED = {
     "garbled first row": (with_line(2, "0.0025,x,2,3"), "line 2: 'x'"),
     "short first row": (with_line(2, "0.0025,1"), "line 2.*2 cells"),
     "cut last row": (with_line(N + 1, "0.3000,0.1"), f"line {N + 1}"),
-    "no time": (with_line(50, ",1,2,3"), "line 50.*no valid time"),
+    "no time": (HEAD + rows(span=range(60)) + rows(",{0},{1},{2}", span=range(60, N)), "line 62.*no time"),
     "time without unit": ("time,a,b,c\n" + rows("{ms},{0},{1},{2}"), r"time \[ms\]"),
     "unknown ramp": ("x,a,b,c\n" + rows(), "'x' rises evenly"),
     "two rates": ("t1 [s],a,t2 [s],b\n" + rows("{t},{0},{ms},{1}"), "disagree"),

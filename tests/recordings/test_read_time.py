@@ -30,6 +30,10 @@ def test_few_digits_give_the_exact_rate(read, rate, form):
     assert (recording.rate, len(recording.values)) == (rate, 1200)
 
 
+def test_short_column_of_rounding_ties(read):
+    assert read(f"{i / 2000:.2f}" for i in range(1, 601)).rate == 2000
+
+
 @pytest.mark.parametrize("rate", [1000 / 3, 409.6, 399.87])
 def test_odd_rate_is_not_rounded_away(read, rate):
     assert read(f"{i / rate:.6f}" for i in range(600)).rate == pytest.approx(rate, rel=1e-6)
