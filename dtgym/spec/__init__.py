@@ -1,0 +1,1 @@
+"""The TOML file that describes a structure and its maintenance problem."""

@@ -1,0 +1,184 @@
+"""Finding and reading a specification."""
+
+import codecs
+import difflib
+import tomllib
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from dtgym import storage
+from dtgym.errors import DtgymError
+from dtgym.spec.base import Table
+from dtgym.spec.build import BuildSpec
+from dtgym.spec.scenario import ScenarioSpec
+from dtgym.spec.structure import StructureSpec
+
+SPEC_FILE = "spec.toml"
+MAX_BYTES = 1_000_000
+_PACKAGE = Path(__file__).resolve().parent.parent
+BUILT_IN = _PACKAGE / "envs_data" if (_PACKAGE / "envs_data").is_dir() else _PACKAGE.parent / "envs_data"
+
+T = TypeVar("T", bound=Table)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A validated specification. `folder` holds the structure's built files, and may be another scenario's."""
+
+    path: Path
+    name: str
+    folder: Path
+    structure: StructureSpec
+    scenario: ScenarioSpec
+    build: BuildSpec
+
+    @property
+    def structure_hash(self) -> str:
+        """Changes when, and only when, the `[structure]` table changes its meaning."""
+        return storage.fingerprint(self.structure.model_dump(mode="json", exclude_defaults=True))
+
+
+def built_in_names() -> list[str]:
+    """The scenarios that ship with the package."""
+    return sorted(path.parent.name for path in BUILT_IN.glob(f"*/{SPEC_FILE}"))
+
+
+def load_spec(source: str | Path) -> Spec:
+    """Read a built-in scenario's name, a built folder, or a TOML file."""
+    return _load(_locate(source, Path()), borrowed=False)
+
+
+def _locate(source: str | Path, base: Path) -> Path:
+    if not isinstance(source, str | Path):
+        raise DtgymError(f"a scenario is a name or a path, got {source!r}")
+    if isinstance(source, str) and source in built_in_names():
+        return BUILT_IN / source / SPEC_FILE
+    try:
+        path = (base / source).resolve()
+        path = path / SPEC_FILE if path.is_dir() else path
+        if path.is_file():
+            return path
+    except (OSError, ValueError):
+        pass
+    raise DtgymError(
+        f"{str(source)!r} is neither a built-in scenario ({', '.join(built_in_names())}), "
+        f"a TOML file, nor a folder with a {SPEC_FILE}"
+    )
+
+
+def _load(path: Path, borrowed: bool) -> Spec:
+    document = dict(read_toml(path))
+    version = document.pop("format", storage.FORMAT)
+    if type(version) is not int or version < 1:
+        raise DtgymError(f"{path}: format: must be a whole number from 1")
+    storage.check_format(path, version)
+    name = document.pop("name", path.parent.name if path.name == SPEC_FILE else path.stem)
+    if not isinstance(name, str) or not name:
+        raise DtgymError(f"{path}: name: must be text")
+    for key in document.keys() - {"structure", "scenario", "build"}:
+        raise DtgymError(f"{path}: {key}: unknown key{_suggest(key, ['format', 'name', *_TABLES])}")
+    for key in {"structure", "scenario"} - document.keys():
+        raise DtgymError(f"{path}: the table [{key}] is missing")
+
+    if isinstance(document["structure"], str):
+        if borrowed:
+            raise DtgymError(f"{path}: structure: a scenario must name the folder that holds the structure itself")
+        owner = _load(_locate(document["structure"], path.parent), borrowed=True)
+        folder, structure, build = owner.folder, owner.structure, owner.build
+    else:
+        folder = path.parent
+        structure = validate(StructureSpec, document["structure"], path, "structure")
+        build = validate(BuildSpec, document.get("build", {}), path, "build")
+    scenario = validate(ScenarioSpec, document["scenario"], path, "scenario")
+    _check_together(path, structure, scenario)
+    return Spec(path, name, folder, structure, scenario, build)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse TOML as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. Do not change the result."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise DtgymError(f"{path}: cannot read it ({error.strerror})") from None
+    if len(data) > MAX_BYTES:
+        raise DtgymError(f"{path}: a TOML file may hold {MAX_BYTES:,} bytes at most")
+    try:
+        return _parse(data)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise DtgymError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise DtgymError(f"{path}: not valid TOML: {error}") from None
+
+
+@lru_cache(maxsize=16)
+def _parse(data: bytes) -> dict[str, Any]:
+    text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def validate(table: type[T], data: Any, path: Path, key: str) -> T:
+    """Check one table, and turn the first fault into a line that names its key. Arrays count from 1."""
+    try:
+        return table.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    for step in fault["loc"]:
+        if isinstance(step, int):
+            key += f"[{step + 1}]"
+        elif step not in _KINDS:
+            key += f".{step}"
+    if fault["type"] == "extra_forbidden":
+        schema = table.model_json_schema()
+        known = [name for entry in [schema, *schema.get("$defs", {}).values()] for name in entry.get("properties", ())]
+        cause = "unknown key" + _suggest(str(fault["loc"][-1]), known)
+    elif fault["type"] in ("missing", "union_tag_not_found"):
+        cause = "is missing" if fault["type"] == "missing" else "kind is missing"
+    else:
+        cause = fault["msg"].removeprefix("Value error, ")
+        if isinstance(fault["input"], str | int | float):
+            cause += f", got {fault['input']!r:.60}"
+    raise DtgymError(f"{path}: {key}: {cause}")
+
+
+_TABLES = ("structure", "scenario", "build")
+_KINDS = ("harmonic", "moving", "operate", "repair", "renew")
+
+
+def _suggest(word: str, known: list[str]) -> str:
+    close = difflib.get_close_matches(word, [name for name in known if name != word], n=1)
+    return f" (did you mean {close[0]!r}?)" if close else ""
+
+
+def _check_together(path: Path, structure: StructureSpec, scenario: ScenarioSpec) -> None:
+    """The scenario must stay inside what the structure's models are built for."""
+
+    def require(holds: bool, key: str, cause: str) -> None:
+        if not holds:
+            raise DtgymError(f"{path}: scenario.{key}: {cause}")
+
+    regions = list(range(1, len(structure.regions) + 1))
+    low, high = structure.damage
+    inside = f"must lie within structure.damage, {low} to {high}"
+    require(all(low < edge < high for edge in scenario.bin_edges), "bin_edges", inside)
+    require(all(low <= level <= high for level in scenario.levels), "levels", inside)
+    covered = sorted(region for health in scenario.health for region in health.regions or regions)
+    require(covered == regions, "health", f"must cover each of the regions 1 to {len(regions)} once, covers {covered}")
+    ranges = {name: value for name, value in structure.load if name in ("speed", "axle_mass", "frequency", "amplitude")}
+    for number, action in enumerate(scenario.actions, 1):
+        key = f"actions[{number}]"
+        for name, (least, most) in action.load.items():
+            require(name in ranges, f"{key}.load.{name}", f"unknown key; this load has {' and '.join(ranges)}")
+            within = ranges[name][0] <= least and most <= ranges[name][1]
+            require(within, f"{key}.load.{name}", f"must lie within structure.load.{name}, {list(ranges[name])}")
+        if action.kind == "operate":
+            require(low <= action.truth.initial[0] and action.truth.initial[1] <= high, f"{key}.truth.initial", inside)
+            total = action.model.onset * len(regions)
+            require(total <= 1 + 1e-9, f"{key}.model.onset", f"is for each region, and sums to {total:.6g}, above one")
+            require(len(action.model.start) <= len(scenario.levels), f"{key}.model.start", "has more entries than bins")

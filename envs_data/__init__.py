@@ -1,0 +1,1 @@
+"""The built-in structures and scenarios, and what was built from them."""
