@@ -1,0 +1,1 @@
+"""From a specification to vibration recordings. Nothing here knows Gymnasium or PyTorch."""

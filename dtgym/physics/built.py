@@ -1,0 +1,81 @@
+"""The physics files of a built folder, opened: reduced model, fast simulator and outline."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dtgym import storage
+from dtgym.errors import DtgymError
+from dtgym.physics.dynamics import Dynamics
+from dtgym.physics.reduced import ReducedModel
+from dtgym.physics.simulator import Simulator
+from dtgym.spec.load import Spec
+
+REBUILD = "run `dtgym build` on its TOML file, or reinstall dtgym if it is a built-in structure"
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The surface: `faces` (n, corners, 3) in metres, their `face_regions` (n,), and `load_points` (k, 3)."""
+
+    faces: np.ndarray
+    face_regions: np.ndarray
+    load_points: np.ndarray
+
+
+class Physics:
+    """Read-only, so that environments can share it. `peaks` (sensors,) bounds every noise-free reading."""
+
+    def __init__(self, source: Spec) -> None:
+        self._source, self.folder, self.spec = source, source.folder, source.structure
+        stored = storage.read(self.folder / "reduced.npz", "reduced", REBUILD)
+        if stored.meta.get("structure") != source.structure_hash:
+            raise DtgymError(f"{source.path}: [structure] has changed since {self.folder} was built; run `dtgym build`")
+        self.inputs = stored.meta.get("inputs")
+        self.reduced = ReducedModel.from_stored(self.spec, stored)
+        self.outline = Outline(stored["faces"], stored["face_regions"], stored["load_points"])
+        tuned, regions = self.open("simulator.npz", "simulator"), range(len(self.spec.regions) + 1)
+        mixes, extracts = ([tuned[f"{name}{region}"] for region in regions] for name in ("mix", "extract"))
+        self.simulator = Simulator(self.reduced, int(tuned["length"]), mixes, extracts)
+        self.peaks = tuned["peaks"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return open_physics, (self._source,)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of one step's recordings: (recordings, samples, sensors)."""
+        return self.spec.recording.per_step, self.spec.recording.samples, len(self.spec.sensors)
+
+    def open(self, name: str, kind: str, remedy: str = REBUILD) -> storage.Stored:
+        """Another file of the folder, which must have been made from this reduced model."""
+        stored = storage.read(self.folder / name, kind, remedy)
+        if stored.meta.get("reduced") != self.inputs:
+            raise DtgymError(f"{stored.path}: it was built from another version of the structure; {remedy}")
+        return stored
+
+    @cached_property
+    def full_order(self) -> Dynamics:
+        # Imported here, because scikit-fem and SciPy would triple the time to the first recording.
+        from dtgym.physics.elements import Elements
+        from dtgym.physics.full_order import assemble
+        from dtgym.physics.mesh import MESH_FILE, Mesh, mesh_boxes
+
+        mesh = Mesh.load(self.folder / MESH_FILE) if self.spec.geometry.mesh else mesh_boxes(self.spec)
+        return assemble(self.spec, Elements(mesh))
+
+
+_opened: dict[tuple[Any, ...], Physics] = {}
+
+
+def open_physics(spec: Spec) -> Physics:
+    """The physics of a specification, shared for as long as its files stay the same."""
+    files = [path.stat() for path in (spec.folder / "reduced.npz", spec.folder / "simulator.npz") if path.is_file()]
+    key = (spec.folder, spec.structure_hash, *((file.st_mtime_ns, file.st_size) for file in files))
+    if (physics := _opened.get(key)) is None:
+        if len(_opened) >= 8:
+            _opened.clear()
+        physics = _opened[key] = Physics(spec)
+    return physics

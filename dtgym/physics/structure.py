@@ -1,0 +1,81 @@
+"""A structure as an engineer queries it: frequencies and noise-free recordings."""
+
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtgym.errors import DtgymError
+from dtgym.physics import loads
+from dtgym.physics.built import Physics, open_physics
+from dtgym.spec.load import load_spec
+from dtgym.threads import single_threaded
+
+
+class Structure:
+    """A structure that can be simulated; get one from `load_structure`. Region 0 means undamaged."""
+
+    def __init__(self, physics: Physics) -> None:
+        self._physics, self._spec = physics, physics.spec
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The damage regions' names; region 1 is the first."""
+        return tuple(region.name for region in self._spec.regions)
+
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        """The sensors' names, in the order of a recording's columns."""
+        return tuple(sensor.name for sensor in self._spec.sensors)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Each sensor's unit: "mm" or "m/s^2"."""
+        return tuple(sensor.unit for sensor in self._spec.sensors)
+
+    @property
+    def rate(self) -> float:
+        """Samples a second. The first sample is taken at 1 / rate."""
+        return self._spec.recording.rate
+
+    def frequencies(self, region: int = 0, damage: float = 0.0) -> np.ndarray:
+        """The reduced model's six lowest natural frequencies (6,), in hertz, with stiffness loss `damage` in `region`."""
+        self._check_damage(region, damage)
+        return self._physics.reduced.frequencies(region, damage)[:6]
+
+    def simulate(self, region: int = 0, damage: float = 0.0, *, full_order: bool = False, **load: float) -> np.ndarray:
+        """One noise-free recording (samples, sensors), in `units`.
+
+        A moving load takes `speed` (km/h) and `axle_mass` (tonnes); a harmonic one takes `frequency` (Hz) and
+        `amplitude` (kPa). Each defaults to the middle of its range. `full_order=True` solves the finite-element model,
+        which takes seconds. The reduced model is validated only within the ranges of the structure's TOML.
+        """
+        self._check_damage(region, damage)
+        ranges = loads.parameters(self._spec.load)
+        for name, value in load.items():
+            if name not in ranges:
+                raise DtgymError(f"unknown load parameter {name!r}; this structure takes {' and '.join(ranges)}")
+            if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+                raise DtgymError(f"{name} must be a positive number, got {value!r}")
+        values = np.array([[load.get(name, sum(limits) / 2) for name, limits in ranges.items()]], float)
+        if full_order:
+            return self._physics.full_order.simulate(region, damage, values)[0]
+        if region and not self._spec.damage[0] <= damage <= self._spec.damage[1]:
+            return self._physics.reduced.simulate(region, damage, values)[0]
+        with single_threaded():
+            recordings = self._physics.simulator.simulate(region, np.array([damage], float), values[None])
+        return recordings[0, 0].astype(float)
+
+    def _check_damage(self, region: Any, damage: Any) -> None:
+        if not isinstance(region, Integral) or not 0 <= int(region) <= len(self.regions):
+            raise DtgymError(f"region must be a whole number from 0 (undamaged) to {len(self.regions)}, got {region!r}")
+        if not isinstance(damage, Real) or not 0 <= float(damage) < 1:
+            raise DtgymError(f"damage is the share of stiffness lost, at least 0 and below 1, got {damage!r}")
+        if damage and not region:
+            raise DtgymError(f"damage {damage} needs a region from 1 to {len(self.regions)}; region 0 is undamaged")
+
+
+def load_structure(source: str | Path) -> Structure:
+    """The structure of a built-in scenario ("bridge", "beam"), or of a folder that `dtgym build` made."""
+    return Structure(open_physics(load_spec(source)))
