@@ -1,0 +1,40 @@
+"""Latin-hypercube designs over damage and load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtgym.physics import loads
+from dtgym.spec.structure import StructureSpec
+
+
+@dataclass(frozen=True)
+class Design:
+    """`region` (n,), `damage` (n,) and `load` (n, recordings, 2) of n time steps."""
+
+    region: np.ndarray
+    damage: np.ndarray
+    load: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.region)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Design":
+        return Design(self.region[rows], self.damage[rows], self.load[rows])
+
+
+def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> np.ndarray:
+    """Points (count, dimensions) in the unit cube, one in each of `count` slices of every axis."""
+    slices = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
+    return (slices + rng.random(slices.shape)) / count
+
+
+def balanced_design(spec: StructureSpec, count: int, recordings: int, rng: np.random.Generator) -> Design:
+    """The classes (undamaged, then each region) take turns, and each has a Latin hypercube of its own."""
+    classes = len(spec.regions) + 1
+    region, unit = np.arange(count) % classes, np.empty((count, 1 + 2 * recordings))
+    for label in range(min(classes, count)):
+        unit[label::classes] = latin_hypercube(len(unit[label::classes]), unit.shape[1], rng)
+    low, high = np.transpose(list(loads.parameters(spec.load).values()))
+    damage = np.where(region > 0, np.interp(unit[:, 0], (0, 1), spec.damage), 0.0)
+    return Design(region, damage, low + (high - low) * unit[:, 1:].reshape(count, recordings, 2))

@@ -1,0 +1,54 @@
+"""The reduced model, by proper orthogonal decomposition (POD) of full-order snapshots."""
+
+from functools import partial
+
+import numpy as np
+
+from dtgym import storage
+from dtgym.train.build.outline import outline_arrays
+from dtgym.physics.reduced import ReducedModel
+from dtgym.train.build.design import Design, balanced_design
+from dtgym.train.build.workspace import Result, Workspace
+from dtgym.train.progress import track
+
+
+def pod(snapshots: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The fewest left singular vectors, and their values, that leave out at most `tolerance`^2 of the energy."""
+    vectors, values, _ = np.linalg.svd(snapshots, full_matrices=False)
+    left_out = np.cumsum(values[::-1] ** 2)[::-1]
+    size = np.count_nonzero(left_out > tolerance**2 * left_out[0])
+    return vectors[:, :size], values[:size]
+
+
+def reduce(work: Workspace) -> storage.Stored:
+    """The stage that makes `reduced.npz`."""
+    settings = work.spec.build
+    key = work.key(settings.snapshots, settings.pod_tolerance)
+
+    def make() -> Result:
+        count = max(settings.snapshots, len(work.spec.structure.regions) + 1)
+        design = balanced_design(work.spec.structure, count, 1, work.rng("snapshots"))
+        solves = [
+            work.stage(work.scratch / f"snapshot-{n}.npz", "snapshot", key, partial(_snapshot, work, design[n : n + 1]))
+            for n in track(range(count), "Full-order snapshots")
+        ]
+        basis, _ = pod(np.hstack([solve["modes"] for solve in solves]), settings.pod_tolerance)
+        reduced = ReducedModel.project(work.full_order, basis)
+        meta = {
+            "dofs": work.full_order.dofs,
+            "frequencies": work.full_order.frequencies().tolist(),
+            "seconds": round(sum(solve.meta["seconds"] for solve in solves), 2),
+        }
+        return reduced.arrays() | outline_arrays(work.spec.structure, work.elements), meta
+
+    return work.stage(work.spec.folder / "reduced.npz", "reduced", key, make)
+
+
+def _snapshot(work: Workspace, case: Design) -> Result:
+    """One solve's motion, scaled to unit energy and compressed well below the POD's tolerance."""
+    model = work.full_order
+    motions = np.array(list(model.motion(case.region[0], case.damage[0], case.load[0])))[..., 0]
+    kept = motions.transpose(1, 2, 0)[: 2 if model.accelerometers.any() else 1]
+    snapshots = np.hstack([motion / np.linalg.norm(motion) for motion in kept])
+    vectors, values = pod(snapshots, work.spec.build.pod_tolerance / 10)
+    return {"modes": vectors * values}, {}

@@ -1,0 +1,99 @@
+"""Training the compact network on a Latin-hypercube set, with fresh noise in every epoch."""
+
+import math
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from dtgym import storage
+from dtgym.networks import compact
+from dtgym.physics.built import Physics
+from dtgym.train import tensors
+from dtgym.train.build import dataset
+from dtgym.train.build.design import Design, balanced_design
+from dtgym.train.build.epochs import run_epochs
+from dtgym.train.build.workspace import Result, Workspace
+
+_BATCH = 200  # recordings
+_MAX_BYTES = 3e9  # of the training set
+
+
+def train_compact(work: Workspace, physics: Physics) -> storage.Stored:
+    """The stage that makes `compact.safetensors`."""
+    key = work.key(physics.inputs, work.spec.build.training_steps, work.spec.build.epochs)
+    return work.stage(work.spec.folder / "compact.safetensors", "compact", key, lambda: _fit(work, physics, key))
+
+
+def _fit(work: Workspace, physics: Physics, key: str) -> Result:
+    spec, device, rng = physics.spec, torch.device(work.device), work.rng("compact data")
+    (each, samples, sensors), snr, classes = physics.shape, spec.recording.snr, len(spec.regions) + 1
+    count = min(work.spec.build.training_steps, int(_MAX_BYTES / 4 / math.prod(physics.shape)))
+    design, checks = (balanced_design(spec, size, each, rng) for size in (count, max(classes, count // 20)))
+    clean, unseen = dataset.simulate(physics, design), dataset.noisy(dataset.simulate(physics, checks), snr, rng)
+
+    weights = {}
+    for name, (inputs, outputs) in compact.weight_shapes(samples, sensors, classes).items():
+        matrix = rng.normal(0, (0.1 if name == "heads" else 1) / math.sqrt(inputs), (inputs, outputs))
+        for label, value in ((name, matrix), (f"{name}_bias", np.zeros(outputs))):
+            weights[label] = torch.tensor(value, dtype=torch.float32, device=device, requires_grad=True)
+
+    # Training sees whitened channels and a damage of unit range. Both are linear maps, which fold into the weights.
+    sample = dataset.noisy(clean[: 1000 // each], snr, rng)
+    white = dataset.whitening(sample / np.sqrt(np.square(sample).mean(axis=(2, 3), keepdims=True)))
+    whiten, scale, shift = (
+        torch.tensor(value, dtype=torch.float32, device=device)
+        for value in (
+            np.kron(np.eye(len(weights["first"]) // sensors), white),
+            np.repeat([1, 0.3 * np.ptp(spec.damage)], classes),
+            np.repeat([0, np.mean(spec.damage)], classes),
+        )
+    )
+
+    def folded(raw: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+        inputs = {name: whiten @ raw[name] for name in ("gate", "first")}
+        return raw | inputs | {"heads": raw["heads"] * scale, "heads_bias": raw["heads_bias"] * scale + shift}
+
+    hidden = {name for name, weight in weights.items() if weight.ndim == 2} - {"heads"}
+    optimizers = [
+        torch.optim.Muon([weights[name] for name in sorted(hidden)], weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Adam([weight for name, weight in weights.items() if name not in hidden]),
+    ]
+    epochs, batch = work.spec.build.epochs, _BATCH // each
+
+    def scores(recordings: np.ndarray, truth: Design) -> torch.Tensor:
+        return _scores(*compact.forward(folded(weights), torch.from_numpy(recordings).to(device), torch), truth)
+
+    def epoch(number: int) -> dict[str, float]:
+        rng, losses = work.rng("compact epoch", number), []
+        steps = np.array_split(rng.permutation(count), math.ceil(count / batch))
+        for step, rows in enumerate(steps, number * len(steps)):
+            for optimizer, rate in zip(optimizers, (4e-3, 2e-3), strict=True):
+                optimizer.param_groups[0]["lr"] = rate * min(1, (step + 1) / 30) * (1 - step / (epochs * len(steps)))
+                optimizer.zero_grad()
+            loss = scores(dataset.noisy(clean[rows], snr, rng), design[rows])[0]
+            loss.backward()
+            torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
+            for optimizer in optimizers:
+                optimizer.step()
+            losses.append(loss.item())
+        with torch.no_grad():
+            parts = np.array_split(np.arange(len(checks)), math.ceil(len(checks) / batch))
+            means = torch.stack([scores(unseen[rows], checks[rows]) for rows in parts]).mean(0).tolist()
+        tags = ("validation/loss", "validation/region_accuracy", "validation/damage_error")
+        return {"training/loss": float(np.mean(losses)), **dict(zip(tags, means, strict=True))}
+
+    best, state = run_epochs(work, "compact", key, weights, optimizers, epoch, epochs)
+    final = folded({name: torch.tensor(value, device=device) for name, value in best.items()})
+    return tensors.to_arrays(final), {"reduced": physics.inputs, "epochs": state["epochs"], "seconds": state["seconds"]}
+
+
+def _scores(logits: torch.Tensor, damages: torch.Tensor, truth: Design) -> torch.Tensor:
+    """The loss, the share of right regions, and the mean damage error."""
+    region, damage = torch.from_numpy(truth.region).to(logits.device), torch.from_numpy(truth.damage).to(logits)
+    errors = (damages[torch.arange(len(region)), :, region] - damage[:, None]) * (region > 0)[:, None]
+    # A step's estimate is the mean over its recordings, so most of the loss is on that mean.
+    of_mean, of_each = (functional.smooth_l1_loss(e, torch.zeros_like(e), beta=0.005) for e in (errors.mean(1), errors))
+    wrong_region = functional.cross_entropy(logits.transpose(1, 2), region[:, None].expand(-1, logits.shape[1]))
+    accuracy = (logits.sum(1).argmax(1) == region).float().mean()
+    return torch.stack([wrong_region + 20 * of_mean + 10 * of_each, accuracy, errors.mean(1).abs().mean()])

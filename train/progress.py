@@ -1,0 +1,28 @@
+"""Progress bars, on standard error so that results can be piped."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+
+T = TypeVar("T")
+
+
+@contextmanager
+def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
+    """Give a function that takes how much of `total` is done."""
+    columns = (TextColumn(title, markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    console = Console(stderr=True)
+    with Progress(*columns, TimeRemainingColumn(), console=console, disable=not shown, refresh_per_second=2) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def track(items: Sequence[T], title: str) -> Iterator[T]:
+    """Iterate with a bar."""
+    with progress_bar(title, len(items)) as report:
+        for done, item in enumerate(items, 1):
+            yield item
+            report(done)
