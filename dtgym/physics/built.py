@@ -40,6 +40,7 @@ class Physics:
         mixes, extracts = ([tuned[f"{name}{region}"] for region in regions] for name in ("mix", "extract"))
         self.simulator = Simulator(self.reduced, int(tuned["length"]), mixes, extracts)
         self.peaks = tuned["peaks"]
+        self._frequencies: dict[tuple[int, float], np.ndarray] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return open_physics, (self._source,)
@@ -48,6 +49,12 @@ class Physics:
     def shape(self) -> tuple[int, int, int]:
         """That of one step's recordings: (recordings, samples, sensors)."""
         return self.spec.recording.per_step, self.spec.recording.samples, len(self.spec.sensors)
+
+    def frequencies(self, region: int, damage: float) -> np.ndarray:
+        """The six lowest, in hertz. They are remembered, because every forecast needs those of all digital states."""
+        if (region, damage) not in self._frequencies:
+            self._frequencies[region, damage] = self.reduced.frequencies(region, damage)
+        return self._frequencies[region, damage]
 
     def open(self, name: str, kind: str, remedy: str = REBUILD) -> storage.Stored:
         """Another file of the folder, which must have been made from this reduced model."""

@@ -34,8 +34,8 @@ class ReducedModel(Dynamics):
         return np.linalg.inv(matrix).dot
 
     def frequencies(self, region: int, damage: float) -> np.ndarray:
-        """All natural frequencies, rising, in hertz."""
-        return np.sqrt(np.linalg.eigvalsh(self.damaged_stiffness(region, damage))) / (2 * np.pi)
+        """The six lowest natural frequencies, in hertz."""
+        return np.sqrt(np.linalg.eigvalsh(self.damaged_stiffness(region, damage))[:6]) / (2 * np.pi)
 
     def impulse_responses(self, region: int, damages: np.ndarray) -> np.ndarray:
         """What each sensor reads after a unit of each pattern at one sample: (damages, patterns, sensors, samples)."""

@@ -1,11 +1,12 @@
 """A structure as an engineer queries it: frequencies and noise-free recordings."""
 
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dtgym import options
 from dtgym.errors import DtgymError
 from dtgym.physics import loads
 from dtgym.physics.built import Physics, open_physics
@@ -42,7 +43,7 @@ class Structure:
     def frequencies(self, region: int = 0, damage: float = 0.0) -> np.ndarray:
         """The reduced model's six lowest natural frequencies (6,), in hertz, with stiffness loss `damage` in `region`."""
         self._check_damage(region, damage)
-        return self._physics.reduced.frequencies(region, damage)[:6]
+        return self._physics.reduced.frequencies(region, damage)
 
     def simulate(self, region: int = 0, damage: float = 0.0, *, full_order: bool = False, **load: float) -> np.ndarray:
         """One noise-free recording (samples, sensors), in `units`.
@@ -56,8 +57,7 @@ class Structure:
         for name, value in load.items():
             if name not in ranges:
                 raise DtgymError(f"unknown load parameter {name!r}; this structure takes {' and '.join(ranges)}")
-            if not isinstance(value, Real) or not 0 < float(value) < np.inf:
-                raise DtgymError(f"{name} must be a positive number, got {value!r}")
+            options.positive_number(name, value)
         values = np.array([[load.get(name, sum(limits) / 2) for name, limits in ranges.items()]], float)
         if full_order:
             return self._physics.full_order.simulate(region, damage, values)[0]
@@ -68,8 +68,7 @@ class Structure:
         return recordings[0, 0].astype(float)
 
     def _check_damage(self, region: Any, damage: Any) -> None:
-        if not isinstance(region, Integral) or not 0 <= int(region) <= len(self.regions):
-            raise DtgymError(f"region must be a whole number from 0 (undamaged) to {len(self.regions)}, got {region!r}")
+        options.whole_number("region", region, 0, len(self.regions))
         if not isinstance(damage, Real) or not 0 <= float(damage) < 1:
             raise DtgymError(f"damage is the share of stiffness lost, at least 0 and below 1, got {damage!r}")
         if damage and not region:

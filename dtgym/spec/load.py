@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import tomllib
 from dataclasses import dataclass
 from functools import lru_cache
@@ -27,14 +28,29 @@ T = TypeVar("T", bound=Table)
 
 @dataclass(frozen=True)
 class Spec:
-    """A validated specification. `folder` holds the structure's built files, and may be another scenario's."""
+    """A validated specification. `owner` is the file that holds the [structure] table: this one, or one that it names."""
 
     path: Path
     name: str
-    folder: Path
+    owner: Path
     structure: StructureSpec
     scenario: ScenarioSpec
     build: BuildSpec
+
+    @property
+    def folder(self) -> Path:
+        """Where the structure's built files are."""
+        return self.owner.parent
+
+    @property
+    def source(self) -> str:
+        """What loads this specification again, from any working folder."""
+        return self.path.parent.name if self.path.parent.parent == BUILT_IN else str(self.path)
+
+    @property
+    def slug(self) -> str:
+        """The name, made safe for a folder."""
+        return re.sub(r"[^\w-]+", "-", self.name).strip("-")[:80] or "scenario"
 
     @property
     def structure_hash(self) -> str:
@@ -87,15 +103,15 @@ def _load(path: Path, borrowed: bool) -> Spec:
     if isinstance(document["structure"], str):
         if borrowed:
             raise DtgymError(f"{path}: structure: a scenario must name the folder that holds the structure itself")
-        owner = _load(_locate(document["structure"], path.parent), borrowed=True)
-        folder, structure, build = owner.folder, owner.structure, owner.build
+        lender = _load(_locate(document["structure"], path.parent), borrowed=True)
+        owner, structure, build = lender.path, lender.structure, lender.build
     else:
-        folder = path.parent
+        owner = path
         structure = validate(StructureSpec, document["structure"], path, "structure")
         build = validate(BuildSpec, document.get("build", {}), path, "build")
     scenario = validate(ScenarioSpec, document["scenario"], path, "scenario")
     _check_together(path, structure, scenario)
-    return Spec(path, name, folder, structure, scenario, build)
+    return Spec(path, name, owner, structure, scenario, build)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -1,0 +1,98 @@
+"""The physical asset: its true, random degradation and repair. The twin never sees this."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dtgym.scenario import Scenario
+
+Rows = slice | np.ndarray
+NO_ACTION = -1  # the last action of an asset that has just been reset
+
+# Every step takes these uniform draws, whatever the action. So agents on the same seed meet the same luck.
+_ONSET, _REGION, _INITIAL, _RADIUS, _ANGLE, _SENSING = range(6)
+_BLOCK = 104  # steps drawn at a time, which spares a call to every generator in every step
+
+
+@dataclass(frozen=True)
+class TrueProcess:
+    """Each action's effect, as arrays (A,). Damage changes by `sign * max(0, Normal(mean, std))`."""
+
+    onset: np.ndarray
+    initial_low: np.ndarray
+    initial_high: np.ndarray
+    sign: np.ndarray
+    mean: np.ndarray
+    std: np.ndarray
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        rows = []
+        for action in scenario.spec.scenario.actions:
+            if action.kind == "operate":
+                truth = action.truth
+                rows.append((truth.onset, *truth.initial, 1, truth.growth.mean, truth.growth.std))
+            elif action.kind == "repair":
+                rows.append((0, 0, 0, -1, action.truth.reduction.mean, action.truth.reduction.std))
+            else:
+                rows.append((0, 0, 0, -1, 1, 0))  # a renewal is a repair that takes all the damage off
+        return cls(*np.array(rows, float).T)
+
+
+class Assets:
+    """`count` independent assets. `rngs` must hold a generator for each before it is reset."""
+
+    def __init__(self, scenario: Scenario, count: int) -> None:
+        self.scenario, self.process = scenario, TrueProcess.of(scenario)
+        self.rngs: dict[int, np.random.Generator] = {}
+        self.region, self.state, self.age = (np.zeros(count, np.int64) for _ in range(3))
+        self.damage, self.action = np.zeros(count), np.full(count, NO_ACTION)
+        self.sensing_draw = np.zeros(count)
+        self.numbers = np.arange(count)
+        self._draws = np.empty((count, _BLOCK, 6))
+        self._noise_seeds = np.zeros(count, np.int64)
+        self._noise_rngs: dict[int, np.random.Generator] = {}
+
+    def reset(self, rows: Rows, region: int, damage: float) -> None:
+        """Start new episodes in this true state."""
+        self._draw_block(self.numbers[rows])
+        for number in self._noise_rngs.keys() & set(self.numbers[rows].tolist()):
+            del self._noise_rngs[number]
+        self._noise_seeds[rows] = self._draws[rows, 0, _ONSET] * 2**53
+        self.sensing_draw[rows] = self._draws[rows, 0, _SENSING]
+        self.region[rows], self.damage[rows], self.age[rows], self.action[rows] = region, damage, 0, NO_ACTION
+        self.state[rows] = self.scenario.state(self.region[rows], self.damage[rows])
+
+    def step(self, rows: Rows, actions: np.ndarray) -> np.ndarray:
+        """Apply an action to each of these assets, and give their rewards."""
+        self.age[rows] += 1
+        numbers, place = self.numbers[rows], self.age[rows] % _BLOCK
+        if not place.all():
+            self._draw_block(numbers[place == 0])
+        draws, process, region = self._draws[numbers, place].T, self.process, self.region[rows]
+        lowest, highest = self.scenario.spec.structure.damage
+
+        normal = np.sqrt(-2 * np.log1p(-draws[_RADIUS])) * np.cos(2 * np.pi * draws[_ANGLE])
+        change = process.sign[actions] * np.maximum(process.mean[actions] + process.std[actions] * normal, 0)
+        damage = np.minimum(self.damage[rows] + change, highest)
+        stays = (region > 0) & (damage >= lowest)
+        starts = (region == 0) & (draws[_ONSET] < process.onset[actions])
+        low = process.initial_low[actions]
+        initial = low + (process.initial_high[actions] - low) * draws[_INITIAL]
+        damage = np.where(stays, damage, initial * starts)
+        region = region * stays + (1 + (draws[_REGION] * self.scenario.region_count).astype(np.int64)) * starts
+
+        self.region[rows], self.damage[rows], self.action[rows] = region, damage, actions
+        self.state[rows], self.sensing_draw[rows] = self.scenario.state(region, damage), draws[_SENSING]
+        return self.scenario.reward(actions, region, damage)
+
+    def noise_rng(self, number: int) -> np.random.Generator:
+        """This episode's stream of loads and noise. It is apart, so the truth is the same with or without recordings."""
+        if number not in self._noise_rngs:
+            self._noise_rngs[number] = np.random.Generator(np.random.SFC64(int(self._noise_seeds[number])))
+        return self._noise_rngs[number]
+
+    def _draw_block(self, numbers: np.ndarray) -> None:
+        for number in numbers.tolist():
+            self.rngs[number].random(out=self._draws[number])

@@ -1,0 +1,1 @@
+"""The Gymnasium environments: scalar, vector and wrapper, all on one batched core."""

@@ -1,0 +1,41 @@
+"""Rendering. It costs nothing until it is called, and keeps no figure, so environments stay cheap to make and copy."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from dtgym import options
+from dtgym.asset import NO_ACTION
+from dtgym.envs.core import Core
+from dtgym.twin import Twins
+
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}
+
+
+def prepare(mode: str | None, core: Core) -> str | None:
+    """Check a render mode, and have the core keep what it needs."""
+    if options.choice("render_mode", mode, (None, *METADATA["render_modes"])) == "rgb_array":
+        core.recorder.latest = {}
+    return mode
+
+
+def render(mode: str | None, core: Core, twins: Twins | None, number: int) -> Any:
+    """One asset as text, or as a uint8 picture (height, width, 3)."""
+    if mode is None:
+        gym.logger.warn("render() does nothing without a render_mode; pass 'rgb_array' or 'ansi' to gym.make")
+        return None
+    assets, scenario = core.assets, core.scenario
+    region, damage, action = int(assets.region[number]), float(assets.damage[number]), assets.action[number]
+    belief = twins.beliefs[number] if twins else None
+    title = f"{scenario.name}, step {assets.age[number]}"
+    title += "" if action == NO_ACTION else f", after {scenario.actions[action]}"
+    title += f": region {region} has lost {100 * damage:.1f} % of its stiffness" if region else ": undamaged"
+    if mode == "ansi":
+        if belief is None:
+            return f"{title}\n"
+        return f"{title}\ntwin: {scenario.describe(int(belief.argmax()))}, with probability {belief.max():.2f}\n"
+
+    from dtgym.plots.frame import draw_frame  # matplotlib is slow to import
+
+    recording = (core.recorder.latest or {}).get(number)
+    return draw_frame(scenario, core.physics, title, region, damage, recording, belief)
