@@ -1,0 +1,72 @@
+"""An agent that learns the transition tables of its own asset as it goes: the paper's stated future work."""
+
+import numpy as np
+
+from dtgym.agents.base import Agent
+from dtgym.agents.dynamic_programming import expect_by_rank, solve
+from dtgym.belief import LEAK
+from dtgym.scenario import Scenario
+
+_PRIOR_STEPS = 10.0  # the twin's fixed tables count as this many observed steps, for each action and rank
+_SWEEPS = 8  # of value iteration in each step, which goes on from the last step's values
+
+
+class AdaptiveAgent(Agent):
+    """Dirichlet learning of the tables from the twin's estimates, never the truth, with replanning in every step.
+
+    Regions share their counts. Each episode is another asset, so it starts again from the fixed tables. The agent takes
+    its own last action to be the one that was applied. After `predict`, `forecast` (n, S) is its distribution of the
+    next digital state.
+    """
+
+    def __init__(self, scenario: Scenario, discount: float | None = None) -> None:
+        super().__init__(scenario)
+        self.discount = scenario.discount if discount is None else discount
+        ranks = np.arange(len(scenario.levels) + 1)
+        # Arrays over states are held as (regions, ranks), where every region repeats the undamaged state.
+        self._states = (np.arange(scenario.region_count)[:, None] * len(scenario.levels) + ranks) * (ranks > 0)
+        self._share = np.where(ranks > 0, 1, 1 / scenario.region_count)
+        self._rewards = scenario.next_state_rewards()[:, self._states]
+        self._first_values = solve(scenario.transitions, scenario.rewards, self.discount)[1].max(axis=1)[self._states]
+        self._allocate(0)
+
+    def _allocate(self, count: int) -> None:
+        self._counts = np.zeros((count, *self.scenario.rank_transitions.shape))
+        self._values, self._belief, self._twin_belief = np.zeros((3, count, *self._states.shape))
+        self._actions = np.zeros(count, np.int64)
+
+    def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        if len(batch) != len(self._actions):
+            self._allocate(len(batch))
+        seen, fresh = self._beliefs(batch)[:, self._states] * self._share, ages == 0
+        self._learn(np.flatnonzero(~fresh), seen[~fresh])
+        self._counts[fresh] = _PRIOR_STEPS * self.scenario.rank_transitions
+        self._values[fresh], self._belief[fresh], self._twin_belief = self._first_values, seen[fresh], seen
+
+        tables = self._counts / self._counts.sum(axis=-1, keepdims=True)
+        for _ in range(_SWEEPS):
+            q = expect_by_rank(tables, self._rewards + self.discount * self._values[:, None])
+            self._values = q.max(axis=1)
+        backs = q.argmax(axis=1)[:, None] == np.arange(len(self.scenario.actions))[:, None, None]
+        self._actions = (backs * self._belief[:, None]).sum(axis=(2, 3)).argmax(axis=1)
+
+        ahead = self._predict(self._belief, tables[np.arange(len(batch)), self._actions])
+        self.forecast = np.column_stack([ahead[:, :, 0].sum(axis=1), ahead[:, :, 1:].reshape(len(batch), -1)])
+        return self._actions.copy()
+
+    def _learn(self, rows: np.ndarray, seen: np.ndarray) -> None:
+        """Add the posterior of the last transition to the counts, and filter with the learned tables."""
+        actions = self._actions[rows]
+        # The twin's belief is its prediction times the estimate's likelihood, so dividing recovers that likelihood.
+        likelihood = seen / self._predict(self._twin_belief[rows], self.scenario.rank_transitions[actions])
+        counts, belief = self._counts[rows, actions], self._belief[rows]
+        tables = counts / counts.sum(axis=-1, keepdims=True)
+        posterior = self._predict(belief, tables) * likelihood
+        evidence = posterior.sum(axis=(1, 2), keepdims=True)
+        self._counts[rows, actions] += tables * (belief.swapaxes(1, 2) @ likelihood) / evidence
+        self._belief[rows] = posterior / evidence
+
+    def _predict(self, belief: np.ndarray, tables: np.ndarray) -> np.ndarray:
+        ahead = belief @ tables
+        ahead[..., 0] = ahead[..., 0].mean(axis=-1, keepdims=True)
+        return (1 - LEAK) * ahead + LEAK * self._share / len(self.scenario.state_region)

@@ -1,0 +1,27 @@
+"""Seeds for many episodes, and the vector environments that run them."""
+
+from typing import Any, Literal
+
+import gymnasium as gym
+import numpy as np
+
+from dtgym import options
+from dtgym.envs.vector import AssetVectorEnv
+from dtgym.errors import DtgymError
+
+_PURPOSES = ("evaluation", "training", "agent")
+
+
+def spawn_seeds(purpose: Literal["evaluation", "training", "agent"], seed: int, count: int) -> list[int]:
+    """Seeds that no other purpose or `seed` shares. Asking for more only appends to the list."""
+    sequence = np.random.SeedSequence(options.whole_number("seed", seed, 0), spawn_key=(_PURPOSES.index(purpose),))
+    return list(sequence.generate_state(count, np.uint64).tolist())
+
+
+def native_env(env_id: str, count: int, **env_kwargs: Any) -> AssetVectorEnv:
+    """The native vector environment of a dtgym id."""
+    if not isinstance(env_id, str) or "dtshm/" not in env_id:
+        raise DtgymError(f"expected a dtgym environment's id, such as 'dtshm/BridgeTwin-v0'; got {env_id!r}")
+    env = gym.make_vec(env_id, count, "vector_entry_point", **env_kwargs)
+    assert isinstance(env, AssetVectorEnv)
+    return env
