@@ -1,5 +1,6 @@
 """Latin-hypercube designs over damage and load."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,12 +30,14 @@ def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> np
     return (slices + rng.random(slices.shape)) / count
 
 
-def balanced_design(spec: StructureSpec, count: int, recordings: int, rng: np.random.Generator) -> Design:
-    """The classes (undamaged, then each region) take turns, and each has a Latin hypercube of its own."""
-    classes = len(spec.regions) + 1
-    region, unit = np.arange(count) % classes, np.empty((count, 1 + 2 * recordings))
-    for label in range(min(classes, count)):
-        unit[label::classes] = latin_hypercube(len(unit[label::classes]), unit.shape[1], rng)
+def balanced_design(
+    spec: StructureSpec, count: int, recordings: int, rng: np.random.Generator, classes: Sequence[int] | None = None
+) -> Design:
+    """The classes (by default undamaged, then each region) take turns, and each has a Latin hypercube of its own."""
+    classes = range(len(spec.regions) + 1) if classes is None else classes
+    region, unit = np.resize(classes, count), np.empty((count, 1 + 2 * recordings))
+    for label in classes[:count]:
+        unit[region == label] = latin_hypercube(int(np.count_nonzero(region == label)), unit.shape[1], rng)
     low, high = np.transpose(list(loads.parameters(spec.load).values()))
     damage = np.where(region > 0, np.interp(unit[:, 0], (0, 1), spec.damage), 0.0)
     return Design(region, damage, low + (high - low) * unit[:, 1:].reshape(count, recordings, 2))

@@ -35,6 +35,7 @@ def reduce(work: Workspace) -> storage.Stored:
         basis, _ = pod(np.hstack([solve["modes"] for solve in solves]), settings.pod_tolerance)
         reduced = ReducedModel.project(work.full_order, basis)
         meta = {
+            "quick": work.quick,
             "dofs": work.full_order.dofs,
             "frequencies": work.full_order.frequencies().tolist(),
             "seconds": round(sum(solve.meta["seconds"] for solve in solves), 2),

@@ -27,6 +27,7 @@ class Workspace:
     spec: Spec
     mesh: Mesh
     device: str = "cpu"
+    quick: bool = False
 
     @property
     def scratch(self) -> Path:

@@ -1,0 +1,137 @@
+"""Running one job: learning, evaluation along the way, checkpoints and logs."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+
+from dtgym import storage
+from dtgym.agents import ValueIterationAgent, evaluate
+from dtgym.agents.learned import AGENT_FILE
+from dtgym.agents.oracle import TrueGrid
+from dtgym.envs.registration import ANY_TWIN
+from dtgym.envs.time_limit import EPISODE_STEPS
+from dtgym.scenario import Scenario, load_scenario
+from dtgym.threads import single_threaded
+from dtgym.train import tensors
+from dtgym.train.board import Board
+from dtgym.train.learn.job import RESULT_FILE, Job
+from dtgym.train.learn.policy import export, make_model
+from dtgym.train.progress import progress_bar
+
+CHECKPOINT_FILE = "checkpoint.safetensors"
+_REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+# The best weights are chosen on episodes of their own: far from any seed that a user would score with.
+_SELECTION_SEED = 2**40
+
+
+def train(job: Job, threads: int | None = None, show_progress: bool = True, evaluations: int = 25) -> dict[str, Any]:
+    """Train, or go on from the checkpoint, and give the result. The weights kept are those that evaluated best."""
+    if result := job.finished():
+        return result
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)  # more only slow networks this small
+    try:
+        with single_threaded(), progress_bar(job.folder.name, job.recipe.steps, show_progress) as report:
+            return _train(job, threads, report, evaluations)
+    finally:
+        torch.set_num_threads(before)
+
+
+def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluations: int) -> dict[str, Any]:
+    start, scenario, horizon = time.perf_counter(), load_scenario(job.source), job.lifetime or EPISODE_STEPS
+    saved = job.own(CHECKPOINT_FILE, "checkpoint") if (job.folder / CHECKPOINT_FILE).exists() else None
+    state = saved.meta["state"] if saved else {"steps": 0, "seconds": 0.0, "return": -np.inf, "best_steps": 0}
+
+    def score(agent: Any) -> float:
+        twin = {"path": job.source, "sensing": job.sensing, "lifetime": job.lifetime, "threads": threads}
+        episodes = 100 if job.sensing == "recordings" else 1000
+        return float(evaluate(agent, ANY_TWIN, episodes, _SELECTION_SEED, **twin).returns.mean())
+
+    references = {"vi": score(ValueIterationAgent(scenario)), "bound": TrueGrid(scenario).optimum(horizon)[0]}
+    # A resumed run takes new episodes, and does not meet the first ones again.
+    seed = int(np.random.SeedSequence([job.seed, state["steps"]]).generate_state(1)[0])
+    model = make_model(job, scenario, seed, references["vi"] / horizon, threads)
+    for name, value in references.items():
+        with Board(job.folder / name) as board:
+            for step in (0, job.recipe.steps):
+                board.log(step, {"eval/return": value})
+    if saved:
+        _restore(model, saved)
+    with Board(job.folder, state["steps"] + 1) as board:
+        watcher = _Watcher(job, scenario, state, start - state["seconds"], score, board, report, evaluations)
+        model.learn(job.recipe.steps - state["steps"], watcher, log_interval=None, reset_num_timesteps=False)
+        watcher.assess()
+
+    setup = {"scenario": scenario.name, "algorithm": job.algorithm, "sensing": job.sensing, "lifetime": job.lifetime}
+    storage.write(job.folder / RESULT_FILE, "training", inputs=job.key, seed=job.seed, **setup, **state, **references)
+    (job.folder / CHECKPOINT_FILE).unlink(missing_ok=True)
+    return job.own(RESULT_FILE, "training").meta
+
+
+class _Watcher(BaseCallback):
+    """Evaluates a NumPy copy of the policy on its own environments, so training's random streams are left alone."""
+
+    def __init__(
+        self,
+        job: Job,
+        scenario: Scenario,
+        state: dict[str, Any],
+        origin: float,
+        score: Callable[[Any], float],
+        board: Board,
+        report: Callable[[int], None],
+        evaluations: int,
+    ) -> None:
+        super().__init__()
+        self._job, self._scenario, self._state, self._origin = job, scenario, state, origin
+        self._score, self._board, self._report, self._every = score, board, report, job.recipe.steps / evaluations
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        self._report(self.model.num_timesteps)
+        if self.model.num_timesteps // self._every > self._state["steps"] // self._every:
+            self.assess()
+            storage.write(
+                self._job.folder / CHECKPOINT_FILE, "checkpoint", _snapshot(self.model), inputs=self._job.key, state=self._state
+            )
+
+    def assess(self) -> None:
+        job, state, steps = self._job, self._state, self.model.num_timesteps
+        agent = export(self.model, self._scenario, job.recipe.activation)
+        value = self._score(agent)
+        if value > state["return"]:
+            state |= {"return": value, "best_steps": steps}
+            setup = {"algorithm": job.algorithm, "sensing": job.sensing, "lifetime": job.lifetime, "steps": steps}
+            agent.save(job.folder / AGENT_FILE, inputs=job.key, seed=job.seed, recipe=job.recipe.model_dump(), **setup)
+        state |= {"steps": steps, "seconds": round(time.perf_counter() - self._origin, 1)}
+        scalars = {tag: value for tag, value in self.logger.name_to_value.items() if tag.endswith("loss")}
+        if episodes := self.model.ep_info_buffer:
+            scalars["train/return"] = np.mean([episode["r"] for episode in episodes])
+        self._board.log(steps, scalars | {"eval/return": value})
+        self._board.flush()
+        self._report(min(steps, job.recipe.steps))
+
+
+def _snapshot(model: Any) -> dict[str, np.ndarray]:
+    arrays = tensors.to_arrays(model.policy.state_dict(), "policy.")
+    arrays |= tensors.optimizer_arrays(model.policy.optimizer, "optimizer.")
+    if replay := getattr(model, "replay_buffer", None):
+        arrays |= {f"replay.{name}": getattr(replay, name) for name in _REPLAY}
+        arrays["replay.place"] = np.array([replay.pos, replay.full])
+    return arrays
+
+
+def _restore(model: Any, saved: storage.Stored) -> None:
+    model.num_timesteps = saved.meta["state"]["steps"]
+    model.policy.load_state_dict(tensors.with_prefix(saved.arrays, "policy."))
+    tensors.restore_optimizer(model.policy.optimizer, saved.arrays, "optimizer.")
+    if replay := getattr(model, "replay_buffer", None):
+        for name in _REPLAY:
+            getattr(replay, name)[:] = saved[f"replay.{name}"]
+        replay.pos, replay.full = int(saved["replay.place"][0]), bool(saved["replay.place"][1])
