@@ -64,8 +64,12 @@ def load_agent(name: str | Path, scenario: Any, *, discount: float | None = None
     trained = trained_agents(problem)
     path = trained[name] if isinstance(name, str) and name in trained else Path(name)
     if path.suffix == ".zip":
-        raise DtgymError(f"{path}: dtgym loads no pickle; load it with Stable-Baselines3 and pass the model to evaluate")
+        raise DtgymError(
+            f"{path}: dtgym loads no pickle; load it with Stable-Baselines3 and pass the model to evaluate"
+        )
     if not path.exists():
         known = ", ".join([*_DISCOUNTED, *_BY_HORIZON, *trained])
-        raise DtgymError(f"{str(name)!r} is neither a path from `dtgym train` nor an agent of {problem.name!r}: {known}")
+        raise DtgymError(
+            f"{str(name)!r} is neither a path from `dtgym train` nor an agent of {problem.name!r}: {known}"
+        )
     return LearnedAgent.load(path / AGENT_FILE if path.is_dir() else path, problem)

@@ -15,11 +15,11 @@ AGENT_FILE = "agent.safetensors"
 
 
 class LearnedAgent(Agent):
-    """A perceptron from the belief to a score for each action, which takes the best. `discount` is its training's."""
+    """A ReLU network from the belief to a score for each action; it takes the best. `discount` is its training's."""
 
-    def __init__(self, scenario: Scenario, weights: Mapping[str, np.ndarray], activation: str, discount: float) -> None:
+    def __init__(self, scenario: Scenario, weights: Mapping[str, np.ndarray], discount: float) -> None:
         super().__init__(scenario)
-        self.weights, self.activation, self.discount = dict(weights), activation, discount
+        self.weights, self.discount = dict(weights), discount
         self.needs_lifetime = len(weights["weight0"]) > len(scenario.state_region)
 
     @classmethod
@@ -28,13 +28,12 @@ class LearnedAgent(Agent):
         meta = stored.meta
         if (meta["actions"], meta["states"]) != (list(scenario.actions), len(scenario.state_region)):
             raise DtgymError(f"{path}: it was trained on {meta['scenario']!r}, whose actions or states differ")
-        return cls(scenario, stored.arrays, meta["activation"], meta["discount"])
+        return cls(scenario, stored.arrays, meta["discount"])
 
     def save(self, path: Path, **provenance: object) -> None:
         scenario = self.scenario
         problem = {"scenario": scenario.name, "actions": scenario.actions, "states": len(scenario.state_region)}
-        settings = {"activation": self.activation, "discount": self.discount}
-        storage.write(path, "agent", self.weights, **problem, **settings, **provenance)
+        storage.write(path, "agent", self.weights, **problem, discount=self.discount, **provenance)
 
     def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
         x = self._beliefs(batch).astype(float)
@@ -42,6 +41,6 @@ class LearnedAgent(Agent):
             x = np.column_stack([x, self._life(batch)])
         for layer in range(len(self.weights) // 2):
             if layer:
-                x = np.tanh(x) if self.activation == "tanh" else np.maximum(x, 0)
+                x = np.maximum(x, 0)
             x = x @ self.weights[f"weight{layer}"] + self.weights[f"bias{layer}"]
         return x.argmax(axis=1)

@@ -1,5 +1,6 @@
 """The estimate: what the networks make of a step's recordings, and how often they are right."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from dtgym.physics.built import REBUILD, Physics
 from dtgym.scenario import Scenario
 
 NETWORKS = ("compact", "paper")
-_TORCH_BATCH = 256  # recordings
+_TORCH_BATCH = 128  # recordings
 
 
 class Estimator:
@@ -20,11 +21,8 @@ class Estimator:
         self.network, self.threads = options.choice("network", network, NETWORKS), threads
         self.device = options.torch_device(device)
         self.uses_torch = (network, self.device) != ("compact", "cpu")
-        self._weights: dict[str, Any] = physics.open(f"{network}.safetensors", network, _remedy(network)).arrays
-        if self.uses_torch:
-            import torch
-
-            self._weights = {name: torch.tensor(value, device=self.device) for name, value in self._weights.items()}
+        self._weights = physics.open(f"{network}.safetensors", network, _remedy(network)).arrays
+        self._tensors: dict[str, Any] = {}
 
     def __call__(self, recordings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Region (n,) and damage (n,) from float32 recordings (n, k, samples, sensors)."""
@@ -35,17 +33,18 @@ class Estimator:
 
         from dtgym.networks import paper
 
-        results, before = [], torch.get_num_threads()
+        if not self._tensors:
+            self._tensors = {name: torch.tensor(value, device=self.device) for name, value in self._weights.items()}
+        estimate = paper.estimate if self.network == "paper" else partial(compact.estimate, xp=torch)
+        parts = torch.from_numpy(recordings).split(max(1, _TORCH_BATCH // recordings.shape[1]))
+        before = torch.get_num_threads()
         torch.set_num_threads(self.threads)
         try:
             with torch.inference_mode():
-                for part in torch.from_numpy(recordings).split(max(1, _TORCH_BATCH // recordings.shape[1])):
-                    batch, weights = part.to(self.device), self._weights
-                    is_paper = self.network == "paper"
-                    results.append(paper.estimate(weights, batch) if is_paper else compact.estimate(weights, batch, torch))
+                results = [estimate(self._tensors, part.to(self.device)) for part in parts]
         finally:
             torch.set_num_threads(before)
-        region, damage = (torch.cat(parts).cpu().numpy() for parts in zip(*results, strict=True))
+        region, damage = (torch.cat(column).cpu().numpy() for column in zip(*results, strict=True))
         return region, damage
 
 

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import platform
+import re
 import threading
 import zipfile
 from collections.abc import Mapping
@@ -47,6 +48,11 @@ def fingerprint(*inputs: Any) -> str:
         return hashlib.sha256(np.ascontiguousarray(array).tobytes()).hexdigest()
 
     return hashlib.sha256(json.dumps(inputs, sort_keys=True, default=digest).encode()).hexdigest()[:16]
+
+
+def folder_name(text: str) -> str:
+    """A user's text, made safe to be one folder's name."""
+    return re.sub(r"[^\w@.-]+", "-", text).strip("-.")[-80:] or "unnamed"
 
 
 def write_bytes(path: Path, data: bytes) -> None:

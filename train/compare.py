@@ -91,7 +91,10 @@ def compare(
     rows, curves, reference = [], {}, results[entries[0].name][0].returns
     for entry in entries:
         own = results[entry.name]
-        returns, counts = np.array([run.returns for run in own]), np.sum([run.action_counts for run in own], axis=(0, 1))
+        returns, counts = (
+            np.array([run.returns for run in own]),
+            np.sum([run.action_counts for run in own], axis=(0, 1)),
+        )
         curves[entry.name] = returns.mean(axis=0)
         rows.append(
             {

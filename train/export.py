@@ -20,7 +20,13 @@ MAX_BYTES = 2e9  # of float32 readings in one export
 
 
 def export(
-    scenario: Scenario, out: Path, steps: int, seed: int, snr: float | None, fixed: Mapping[str, float], full_order: bool
+    scenario: Scenario,
+    out: Path,
+    steps: int,
+    seed: int,
+    snr: float | None,
+    fixed: Mapping[str, float],
+    full_order: bool,
 ) -> list[Path]:
     """Write `steps` steps' recordings from a balanced Latin hypercube, in which the parameters in `fixed` are held."""
     physics, rng = open_physics(scenario.spec), np.random.default_rng(options.whole_number("seed", seed, 0))
@@ -41,9 +47,18 @@ def export(
     if out.suffix == ".csv":
         return _write_csv(physics, out, recordings, labels)
     sensors = physics.spec.sensors
-    axes = {"channels": [s.name for s in sensors], "units": [s.unit for s in sensors], "rate": physics.spec.recording.rate}
+    axes = {
+        "channels": [s.name for s in sensors],
+        "units": [s.unit for s in sensors],
+        "rate": physics.spec.recording.rate,
+    }
     arrays = {"recordings": recordings, **labels, **{name: np.array(value) for name, value in axes.items()}}
-    made = {"scenario": scenario.name, "structure": scenario.spec.structure_hash, "seed": seed, "full_order": full_order}
+    made = {
+        "scenario": scenario.name,
+        "structure": scenario.spec.structure_hash,
+        "seed": seed,
+        "full_order": full_order,
+    }
     storage.write(out, "recordings", arrays, snr=snr if math.isfinite(snr) else None, **made)
     return [out]
 

@@ -38,4 +38,4 @@ def render(mode: str | None, core: Core, twins: Twins | None, number: int) -> An
     from dtgym.plots.frame import draw_frame  # matplotlib is slow to import
 
     recording = (core.recorder.latest or {}).get(number)
-    return draw_frame(scenario, core.physics, title, region, damage, recording, belief)
+    return draw_frame(scenario, core.physics, title, (region, damage), recording, belief)

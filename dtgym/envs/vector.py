@@ -51,7 +51,9 @@ class AssetVectorEnv(gym.vector.VectorEnv):
         **twin: Any,
     ) -> None:
         if twin and not self.has_twins:
-            raise TypeError(f"unexpected keyword argument {next(iter(twin))!r}; only the Twin ids take a twin's options")
+            raise TypeError(
+                f"unexpected keyword argument {next(iter(twin))!r}; only the Twin ids take a twin's options"
+            )
         self.num_envs = whole_number("num_envs", num_envs, 1)
         threads = min(cores(), 8) if threads is None else whole_number("threads", threads, 1)
         self.core = Core(path, self.num_envs, snr, lifetime, threads, twin if self.has_twins else None)
@@ -113,7 +115,12 @@ class AssetVectorEnv(gym.vector.VectorEnv):
             last = np.full(self.num_envs, None)
             for number, observation in zip(rows.tolist(), observations[rows], strict=True):
                 last[number] = observation
-            final = {"final_obs": last, "_final_obs": ended, "final_info": self._info(ended), "_final_info": ended.copy()}
+            final = {
+                "final_obs": last,
+                "_final_obs": ended,
+                "final_info": self._info(ended),
+                "_final_info": ended.copy(),
+            }
             assets.reset(rows, 0, 0.0)
             observations[rows] = self.core.observe(rows)
             self._ended = np.zeros(self.num_envs, bool)

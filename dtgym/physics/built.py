@@ -53,7 +53,7 @@ class Physics:
     def frequencies(self, region: int, damage: float) -> np.ndarray:
         """The six lowest, in hertz. They are remembered, because every forecast needs those of all digital states."""
         if (region, damage) not in self._frequencies:
-            self._frequencies[region, damage] = self.reduced.frequencies(region, damage)
+            self._frequencies[region, damage] = self.modal.frequencies(region, damage)
         return self._frequencies[region, damage]
 
     def open(self, name: str, kind: str, remedy: str = REBUILD) -> storage.Stored:
@@ -62,6 +62,11 @@ class Physics:
         if stored.meta.get("reduced") != self.inputs:
             raise DtgymError(f"{stored.path}: it was built from another version of the structure; {remedy}")
         return stored
+
+    @cached_property
+    def modal(self) -> ReducedModel:
+        """The model that gives natural frequencies: a projection on mode shapes, whether the load excites them or not."""
+        return ReducedModel.from_stored(self.spec, self.open("modal.npz", "modal"))
 
     @cached_property
     def full_order(self) -> Dynamics:

@@ -23,7 +23,11 @@ class FullOrderModel(Dynamics):
 
     def frequencies(self, region: int = 0, damage: float = 0.0, count: int = 6) -> np.ndarray:
         """The lowest natural frequencies, in hertz."""
-        return _lowest_frequencies(self.mass, self.damaged_stiffness(region, damage), count)
+        return self.modes(region, damage, count)[0]
+
+    def modes(self, region: int, damage: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Those frequencies, and their shapes (dofs, count)."""
+        return _lowest_modes(self.mass, self.damaged_stiffness(region, damage), count)
 
 
 def assemble(spec: StructureSpec, elements: Elements) -> FullOrderModel:
@@ -46,7 +50,7 @@ def assemble(spec: StructureSpec, elements: Elements) -> FullOrderModel:
         mass,
         stiffness,
         [on_free(elements.stiffness(young * cells, poisson)) for cells in regions],
-        newmark.rayleigh_coefficients(_lowest_frequencies(mass, stiffness, 2), spec.damping),
+        newmark.rayleigh_coefficients(_lowest_modes(mass, stiffness, 2)[0], spec.damping),
         patterns[free],
         sensors[:, free],
     )
@@ -66,11 +70,11 @@ def surface(selection: Selection, elements: Elements, key: str) -> np.ndarray:
     return facets
 
 
-def _lowest_frequencies(mass: Any, stiffness: Any, count: int) -> np.ndarray:
+def _lowest_modes(mass: Any, stiffness: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     inverse = linalg.LinearOperator(stiffness.shape, FullOrderModel.factorise(stiffness), dtype=float)
     start = np.cos(np.arange(mass.shape[0]) ** 2.0)  # fixed, and with no symmetry that could hide a mode
-    values = linalg.eigsh(stiffness, count, mass, sigma=0, OPinv=inverse, v0=start, tol=1e-10)[0]
-    return np.sqrt(np.sort(values)) / (2 * np.pi)
+    values, shapes = linalg.eigsh(stiffness, count, mass, sigma=0, OPinv=inverse, v0=start, tol=1e-10)
+    return np.sqrt(np.sort(values)) / (2 * np.pi), shapes[:, np.argsort(values)]
 
 
 def _materials(spec: StructureSpec, elements: Elements) -> np.ndarray:
@@ -93,7 +97,9 @@ def _sensors(spec: StructureSpec, elements: Elements) -> sparse.csr_array:
     rows = []
     for index, sensor in enumerate(spec.sensors):
         if not on_body[index]:
-            raise DtgymError(f"structure.sensors[{index + 1}].at: {sensor.name!r} at {list(sensor.at)} m is off the body")
+            raise DtgymError(
+                f"structure.sensors[{index + 1}].at: {sensor.name!r} at {list(sensor.at)} m is off the body"
+            )
         to_unit = 1e3 if sensor.quantity == "displacement" else 1.0
         rows.append(sparse.kron(weights[[index]], to_unit * _direction(sensor.direction)[None]))
     return sparse.csr_array(sparse.vstack(rows))

@@ -82,7 +82,9 @@ def mesh_boxes(spec: StructureSpec, split: int = 1) -> Mesh:
             raise DtgymError(f"structure.parts[{number}]: without a mesh file, a part is a box with some thickness")
     solids = np.sort([part.box for part in spec.parts if part.box], axis=1)
     check_size(12 * split**3 * np.ceil(np.diff(solids, axis=1) / size - 1e-9).prod(axis=2).max(), key)
-    marks = [item.box for item in (*spec.supports, *spec.regions, spec.load) if isinstance(item, Selection) and item.box]
+    marks = [
+        item.box for item in (*spec.supports, *spec.regions, spec.load) if isinstance(item, Selection) and item.box
+    ]
     corners = np.clip(np.reshape([*solids, *marks], (-1, 3)), solids.min(axis=(0, 1)), solids.max(axis=(0, 1)))
 
     lines = []

@@ -41,9 +41,9 @@ class Structure:
         return self._spec.recording.rate
 
     def frequencies(self, region: int = 0, damage: float = 0.0) -> np.ndarray:
-        """The reduced model's six lowest natural frequencies (6,), in hertz, with stiffness loss `damage` in `region`."""
+        """The six lowest natural frequencies (6,), in hertz, with stiffness loss `damage` in `region`."""
         self._check_damage(region, damage)
-        return self._physics.reduced.frequencies(region, damage)
+        return self._physics.modal.frequencies(region, damage)
 
     def simulate(self, region: int = 0, damage: float = 0.0, *, full_order: bool = False, **load: float) -> np.ndarray:
         """One noise-free recording (samples, sensors), in `units`.

@@ -2,7 +2,6 @@
 
 import codecs
 import difflib
-import re
 import tomllib
 from dataclasses import dataclass
 from functools import lru_cache
@@ -50,7 +49,7 @@ class Spec:
     @property
     def slug(self) -> str:
         """The name, made safe for a folder."""
-        return re.sub(r"[^\w-]+", "-", self.name).strip("-")[:80] or "scenario"
+        return storage.folder_name(self.name)
 
     @property
     def structure_hash(self) -> str:

@@ -51,7 +51,9 @@ def measure_accuracy(work: Workspace, physics: Physics, weights: storage.Stored)
     def make() -> Result:
         estimator, rng = Estimator(physics, network, work.device, cores()), work.rng("test noise")
         design, clean, _ = unseen_solves(work)
-        answers = [estimator(dataset.noisy(clean, physics.spec.recording.snr, rng)) for _ in range(settings.noise_draws)]
+        answers = [
+            estimator(dataset.noisy(clean, physics.spec.recording.snr, rng)) for _ in range(settings.noise_draws)
+        ]
         return _outcomes(design, *map(np.array, zip(*answers, strict=True))), {"reduced": physics.inputs}
 
     key = work.key(weights.meta["checksum"], settings.test_solves, settings.noise_draws)
@@ -61,7 +63,9 @@ def measure_accuracy(work: Workspace, physics: Physics, weights: storage.Stored)
 def accuracy(test: storage.Stored, scenario: Scenario) -> dict[str, Any]:
     """The share of right digital states. Draws on one solve are not independent, so the interval is over solves."""
     true_region, estimated_region = test["true_region"].astype(int), test["estimated_region"].astype(int)
-    right = scenario.state(estimated_region, test["estimated_damage"]) == scenario.state(true_region, test["true_damage"])
+    right = scenario.state(estimated_region, test["estimated_damage"]) == scenario.state(
+        true_region, test["true_damage"]
+    )
     by_solve = right.mean(axis=0)
     mean, half = by_solve.mean(), 1.96 * by_solve.std(ddof=1) / math.sqrt(len(by_solve))
     return {

@@ -42,7 +42,9 @@ def read_mesh(path: Path, metres: float) -> Mesh:
     if not solids or raw.points.shape[1] != 3:
         raise DtgymError(f"{_KEY}: {path.name} has no solid elements (in Gmsh, put the volumes in a physical group)")
     if len({_CORNERS.get(kind) for kind in kinds}) > 1 or kinds[0] not in _CORNERS:
-        raise DtgymError(f"{_KEY}: {path.name} has {' and '.join(kinds)} elements; use only tetrahedra or only hexahedra")
+        raise DtgymError(
+            f"{_KEY}: {path.name} has {' and '.join(kinds)} elements; use only tetrahedra or only hexahedra"
+        )
     listed = np.concatenate([block.data[:, : _CORNERS[block.type]] for block in solids.values()])
     if listed.min() < 0 or listed.max() >= len(raw.points) or not np.isfinite(raw.points).all():
         raise DtgymError(f"{_KEY}: {path.name} has elements whose nodes are missing or not finite")

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from dtgym.scenario import Scenario
 from dtgym.spec.load import BUILT_IN, SPEC_FILE, Spec, load_spec
 from dtgym.train.build import assessment
 from dtgym.train.build.mesh_files import mesh_of
-from dtgym.train.build.reduction import reduce
+from dtgym.train.build.reduction import modal_model, reduce
 from dtgym.train.build.tuning import tune
 from dtgym.train.build.workspace import Workspace
 
@@ -36,7 +35,7 @@ def build(source: str, out: Path | None, network: str = "compact", device: str =
     options.choice("network", network, NETWORKS)
     work = _prepare(load_spec(source), out, options.torch_device(device), quick)
     reduced = reduce(work)
-    simulator = tune(work, reduced)
+    modal, simulator = modal_model(work, reduced), tune(work, reduced)
     physics, scenario = open_physics(work.spec), Scenario(work.spec)
     validation = assessment.validate_physics(work, physics)
 
@@ -47,7 +46,7 @@ def build(source: str, out: Path | None, network: str = "compact", device: str =
     outcomes = assessment.measure_confusion(work, physics, weights)
     test = assessment.measure_accuracy(work, physics, weights)
     confusion = stored_confusion(physics, network, scenario)
-    stages = (reduced, simulator, validation, weights, outcomes, test)
+    stages = (reduced, modal, simulator, validation, weights, outcomes, test)
     errors = ("overall_error", "worst_recording_error", "worst_sensor_error", "refined")
     return {
         "folder": str(work.spec.folder),

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from dtgym import storage
-from dtgym.train.build.outline import outline_arrays
 from dtgym.physics.reduced import ReducedModel
 from dtgym.train.build.design import Design, balanced_design
+from dtgym.train.build.outline import outline_arrays
 from dtgym.train.build.workspace import Result, Workspace
 from dtgym.train.progress import track
 
@@ -43,6 +43,22 @@ def reduce(work: Workspace) -> storage.Stored:
         return reduced.arrays() | outline_arrays(work.spec.structure, work.elements), meta
 
     return work.stage(work.spec.folder / "reduced.npz", "reduced", key, make)
+
+
+def modal_model(work: Workspace, reduced: storage.Stored) -> storage.Stored:
+    """The stage that makes `modal.npz`, a second small model for the natural frequencies alone.
+
+    Snapshots hold only what the load excites, so the POD lacks, say, the twisting modes under a central track.
+    """
+
+    def make() -> Result:
+        model, spec = work.full_order, work.spec.structure
+        states = [(0, 0.0), *((region, spec.damage[1]) for region in range(1, len(spec.regions) + 1))]
+        shapes = np.hstack([model.modes(*state, count=8)[1] for state in track(states, "Mode shapes")])
+        basis, _ = pod(shapes / np.linalg.norm(shapes, axis=0), 1e-5)
+        return ReducedModel.project(model, basis).arrays(), {"reduced": reduced.meta["inputs"]}
+
+    return work.stage(work.spec.folder / "modal.npz", "modal", work.key(reduced.meta["inputs"]), make)
 
 
 def _snapshot(work: Workspace, case: Design) -> Result:

@@ -58,7 +58,10 @@ def tune(work: Workspace, reduced: storage.Stored) -> storage.Stored:
         # The largest reading of each sensor, with room for what falls between the probes.
         peaks = 1.5 * size[1] * np.abs(exact).max(axis=(0, 1, 2, 3))
         arrays = {f"mix{r}": mixes[r] for r in regions} | {f"extract{r}": extracts[r] for r in regions}
-        return arrays | {"length": np.array(length), "peaks": peaks}, {"reduced": reduced.meta["inputs"], "error": worst}
+        return arrays | {"length": np.array(length), "peaks": peaks}, {
+            "reduced": reduced.meta["inputs"],
+            "error": worst,
+        }
 
     return work.stage(work.spec.folder / "simulator.npz", "simulator", work.key(reduced.meta["inputs"]), make)
 

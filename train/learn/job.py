@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -21,7 +21,6 @@ class Recipe(Table):
     steps: Count
     envs: Annotated[Count, Field(le=65_536)]
     hidden: list[Annotated[Count, Field(le=4096)]]
-    activation: Literal["tanh", "relu"]
     learning_rate: Positive
     settings: dict[str, bool | int | float]
 

@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 import torch
+from scipy.linalg import block_diag
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
@@ -21,29 +22,37 @@ from dtgym.scenario import Scenario
 from dtgym.train.learn.job import Job
 
 
+# Shares of life at which the time features bend; closer together near the end, where decisions change fastest.
+_KNOTS = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.27, 0.34, 0.42, 0.5, 0.58, 0.66, 0.74, 0.85, 1])
+
 
 class BeliefFeatures(BaseFeaturesExtractor):
-    """The belief, and its sums over regions, so that what is learned in one region serves in the others.
+    """The belief; its sums over regions, so that what is learned in one serves in the others; and ramps in the life left.
 
-    The map is fixed and affine, so it folds into the first layer when the weights are exported.
+    They are `relu(observation @ bend - knots) @ mix + offset`, all fixed, so they export as one more plain layer.
     """
 
-    matrix: torch.Tensor
+    bend: torch.Tensor
+    knots: torch.Tensor
+    mix: torch.Tensor
     offset: torch.Tensor
 
     def __init__(self, observation_space: gym.spaces.Box, ranks: np.ndarray) -> None:
-        at_least = ranks[:, None] > np.arange(ranks.max())
-        matrix = np.hstack([np.eye(len(ranks)), 2 * at_least - 1])
-        if has_life := observation_space.shape[0] > len(ranks):
-            matrix = np.pad(matrix, (0, 1))
-            matrix[-1, -1] = 8  # stretched, because good decisions change sharply with the time left
-        super().__init__(observation_space, matrix.shape[1])
-        self.register_buffer("matrix", torch.tensor(matrix, dtype=torch.float32))
-        self.register_buffer("offset", torch.zeros(matrix.shape[1]))
-        self.offset[-1] = -4.0 * has_life
+        bend, knots = np.eye(len(ranks)), np.zeros(len(ranks))
+        mix = np.hstack([bend, 2 * (ranks[:, None] > np.arange(ranks.max())) - 1])
+        offset = np.zeros(mix.shape[1])
+        if observation_space.shape[0] > len(ranks):
+            ramps = -2 * np.diff(np.eye(len(_KNOTS))) / np.diff(_KNOTS)  # each rises by 2 between two knots
+            bend, knots = block_diag(bend, np.ones(len(_KNOTS))), np.append(knots, _KNOTS)
+            mix, offset = block_diag(mix, ramps), np.append(offset, np.full(ramps.shape[1], -1))
+        super().__init__(observation_space, len(offset))
+        for name, value in {"bend": bend, "knots": knots, "mix": mix, "offset": offset}.items():
+            self.register_buffer(name, torch.tensor(value, dtype=torch.float32))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return observations @ self.matrix + self.offset
+        if observations.shape[1] != len(self.knots):  # without a lifetime, this layer changes nothing
+            observations = torch.addmm(-self.knots, observations, self.bend).relu()
+        return torch.addmm(self.offset, observations, self.mix)
 
 
 class ScaledRewards(VecEnvWrapper):
@@ -70,7 +79,7 @@ def make_model(job: Job, scenario: Scenario, seed: int, typical_reward: float, t
     env = ScaledRewards(make_vec_env(ANY_TWIN, recipe.envs, None, **twin), typical_reward, scale)
     policy = {
         "net_arch": list(recipe.hidden),
-        "activation_fn": {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}[recipe.activation],
+        "activation_fn": torch.nn.ReLU,
         "features_extractor_class": BeliefFeatures,
         "features_extractor_kwargs": {"ranks": scenario.state_rank},
         "optimizer_kwargs": {"fused": True} if not recipe.settings.get("use_rms_prop") else {},
@@ -78,25 +87,28 @@ def make_model(job: Job, scenario: Scenario, seed: int, typical_reward: float, t
     algorithm: Any = {"ppo": PPO, "dqn": DQN, "a2c": A2C}[job.algorithm]
     common = {"policy_kwargs": policy, "seed": seed, "device": device}
     try:
-        model = algorithm("MlpPolicy", env, lambda left: recipe.learning_rate * max(left, 0), **common, **recipe.settings)
+        model = algorithm(
+            "MlpPolicy", env, lambda left: recipe.learning_rate * max(left, 0), **common, **recipe.settings
+        )
     except (TypeError, ValueError, AssertionError) as error:
         raise DtgymError(f"the recipe's {job.algorithm}.settings do not suit Stable-Baselines3: {error}") from None
     model.set_logger(Logger(None, []))
     return model
 
 
-def export(model: Any, scenario: Scenario, activation: str) -> LearnedAgent:
+def export(model: Any, scenario: Scenario) -> LearnedAgent:
     """The model's deterministic policy."""
     policy = model.policy
     if isinstance(model, DQN):
         features, modules = policy.q_net.features_extractor, list(policy.q_net.q_net)
     else:
         features, modules = policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
-    layers = [(module.weight.T, module.bias) for module in modules if isinstance(module, torch.nn.Linear)]
-    layers[0] = (features.matrix @ layers[0][0], features.offset @ layers[0][0] + layers[0][1])
+    layers: list[Any] = [(module.weight.T, module.bias) for module in modules if isinstance(module, torch.nn.Linear)]
+    weight, bias = layers[0]
+    layers[:1] = [(features.bend, -features.knots), (features.mix @ weight, features.offset @ weight + bias)]
     weights = {
         f"{name}{index}": tensor.detach().cpu().numpy().copy()
         for index, layer in enumerate(layers)
         for name, tensor in zip(("weight", "bias"), layer, strict=True)
     }
-    return LearnedAgent(scenario, weights, activation, model.gamma)
+    return LearnedAgent(scenario, weights, model.gamma)

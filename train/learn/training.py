@@ -95,15 +95,22 @@ class _Watcher(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         self._report(self.model.num_timesteps)
+        # The policy is scored on its likeliest action, so by the end it must not lean on chance.
+        if bonus := self._job.recipe.settings.get("ent_coef"):
+            self.model.ent_coef = bonus * (1 - self.model.num_timesteps / self._job.recipe.steps)  # type: ignore[attr-defined]
         if self.model.num_timesteps // self._every > self._state["steps"] // self._every:
             self.assess()
             storage.write(
-                self._job.folder / CHECKPOINT_FILE, "checkpoint", _snapshot(self.model), inputs=self._job.key, state=self._state
+                self._job.folder / CHECKPOINT_FILE,
+                "checkpoint",
+                _snapshot(self.model),
+                inputs=self._job.key,
+                state=self._state,
             )
 
     def assess(self) -> None:
         job, state, steps = self._job, self._state, self.model.num_timesteps
-        agent = export(self.model, self._scenario, job.recipe.activation)
+        agent = export(self.model, self._scenario)
         value = self._score(agent)
         if value > state["return"]:
             state |= {"return": value, "best_steps": steps}

@@ -1,0 +1,159 @@
+"""The cost of a step, by path and by stage, with start-up time and memory. Run it on an idle machine.
+
+python benchmarks/speed.py [steps | stages | plain | start | memory ...]
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+
+import dtgym
+from dtgym.estimate import Estimator
+from dtgym.physics.loads import parameters
+from dtgym.physics.noise import add_noise
+from dtgym.threads import single_threaded
+from dtgym.train.cli.common import print_table
+
+PATHS = [  # structure, environments, sensing, target in units
+    ("Bridge", 1, "recordings", 7),
+    ("Bridge", 256, "recordings", 2),
+    ("Beam", 256, "recordings", 2),
+    ("Bridge", 4096, "sampled", 0.02),
+]
+
+
+def seconds(work: Callable[[], object], calls: int, rounds: int = 5) -> float:
+    """The median time of a call, over several rounds that follow one call to warm up."""
+    work()
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        for _ in range(calls):
+            work()
+        times.append((time.perf_counter() - start) / calls)
+    return float(np.median(times))
+
+
+def unit(name: str) -> float:
+    """The time that NumPy takes to draw one step's noise in float32."""
+    rng, shape = np.random.default_rng(0), gym.make(f"dtshm/{name}-v0").observation_space.shape
+    return seconds(lambda: rng.standard_normal(shape, np.float32), 200)
+
+
+def stepper(name: str, count: int, sensing: str = "recordings") -> Callable[[], None]:
+    """Steps through whole episodes, resets included. Repairs now and then keep the damage spread over all states."""
+    env_id, rng = f"dtshm/{name}Twin-v0", np.random.default_rng(0)
+    env = gym.make(env_id, sensing=sensing) if count == 1 else gym.make_vec(env_id, count, sensing=sensing, autoreset_mode="same_step")
+    actions, clock = (rng.random((100, count)) < 0.04).astype(int), [0]
+    env.reset(seed=0)
+
+    def step() -> None:
+        clock[0] += 1
+        truncated = env.step(actions[clock[0] % 100, 0] if count == 1 else actions[clock[0] % 100])[3]
+        if count == 1 and truncated:
+            env.reset()
+
+    for _ in range(500 if count == 1 else 5):
+        step()
+    return step
+
+
+def steps() -> None:
+    rows = [["path", "unit (µs)", "step (µs)", "steps/s", "units", "target"]]
+    for name, count, sensing, target in PATHS:
+        calls = 500 if count == 1 else 20 if sensing == "recordings" else 100
+        cost, one = seconds(stepper(name, count, sensing), calls) / count, unit(name)
+        path = f"{name}Twin-v0, {count:,} env{'s' * (count > 1)}" + f", {sensing}" * (sensing != "recordings")
+        rows.append([path, f"{1e6 * one:.0f}", f"{1e6 * cost:.3g}", f"{1 / cost:,.0f}", f"{cost / one:.3g}", str(target)])
+    print_table(rows)
+
+
+def stage_costs(name: str, count: int) -> list[float]:
+    env = gym.make_vec(f"dtshm/{name}Twin-v0", count, threads=1)
+    env.reset(seed=0, options={"region": 3, "damage": 0.5})
+    core, rngs, idle = env.core, [np.random.Generator(np.random.SFC64(0))] * count, np.zeros(count, int)
+    load = np.random.default_rng(0).uniform(*np.transpose(list(parameters(core.physics.spec.load).values())), (count, core.physics.shape[0], 2))
+    recordings = core.recorder.record(slice(None))
+    work = [
+        lambda: core.assets.step(slice(None), idle),
+        lambda: core.physics.simulator.simulate(3, core.assets.damage, load),
+        lambda: add_noise(recordings, 1e9, rngs),
+        lambda: core.twins.read(recordings),
+        lambda: core.twins.update(slice(None), idle, idle),
+    ]
+    with single_threaded():
+        return [seconds(stage, max(5, 200 // count)) / count for stage in work]
+
+
+def stages() -> None:
+    rows = [["µs a step, one core", "degrade", "simulate", "noise", "network", "filter"]]
+    for name, count in (("Bridge", 1), ("Bridge", 32), ("Beam", 1), ("Beam", 12)):
+        rows.append([f"{name}, batch of {count}", *(f"{1e6 * cost:.0f}" for cost in stage_costs(name, count))])
+    print_table(rows)
+
+
+def plain_costs(name: str) -> list[float]:
+    core, rng = gym.make(f"dtshm/{name}Twin-v0").unwrapped.core, np.random.default_rng(0)
+    physics, paper = core.physics, Estimator(core.physics, "paper")
+    load = np.tile(np.mean(list(parameters(physics.spec.load).values()), axis=1), (physics.shape[0], 1))
+    tracker = dtgym.BeliefFilter(core.scenario.transitions, core.twins.bayes.rates)
+
+    def step() -> None:
+        x = physics.reduced.simulate(3, 0.5, load)
+        x = x + rng.standard_normal(x.shape) * np.sqrt(x.var(axis=1, keepdims=True) / core.recorder.snr)
+        tracker.update(0, core.scenario.state(*paper(x[None].astype(np.float32, order="C"))))
+
+    with single_threaded():
+        return [seconds(step, 5), seconds(lambda: physics.full_order.simulate(3, 0.5, load), 1, 1)]
+
+
+def plain() -> None:
+    rows = [["one step, one core", "plain Newmark and the paper's networks", "full-order solve"]]
+    for name in ("Bridge", "Beam"):
+        rows.append([name, *(f"{1e3 * cost:,.1f} ms ({cost / unit(name):,.0f} units)" for cost in plain_costs(name))])
+    print_table(rows)
+
+
+def start() -> None:
+    code = (
+        "import time; start = time.perf_counter(); import dtgym, gymnasium;"
+        "gymnasium.make('dtshm/Bridge-v0').reset(seed=0); print(time.perf_counter() - start)"
+    )
+    times = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(3)]
+    print(f"From `import dtgym` to the first recording: {np.median(times):.2f} s")
+
+
+def footprint(count: int, total: int) -> list[float]:
+    """In a process of its own: seconds a step, and the peak megabytes after a tenth of `total` steps and after all."""
+
+    def peak() -> float:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+    step, calls = stepper("Bridge", count), -(-total // count // 10)
+    cost, early = seconds(step, calls, 1), peak()
+    seconds(step, 9 * calls, 1)
+    return [cost / count, early, peak()]
+
+
+def memory() -> None:
+    rows = [["BridgeTwin-v0", "step (µs)", "peak after a tenth (MB)", "peak at the end (MB)"]]
+    for count, total in ((256, 1_000_000), (2560, 100_000)):
+        cost, early, late = json.loads(subprocess.check_output([sys.executable, __file__, str(count), str(total)]))
+        rows.append([f"{count:,} envs, {total:,} steps", f"{1e6 * cost:.0f}", f"{early:.0f}", f"{late:.0f}"])
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] and sys.argv[1].isdigit():
+        print(footprint(*map(int, sys.argv[1:])))
+    else:
+        parts = {part.__name__: part for part in (start, steps, stages, plain, memory)}
+        for chosen in sys.argv[1:] or parts:
+            parts[chosen]()
+            print()

@@ -1,0 +1,117 @@
+"""Fitting the reduced model to a recording: its start, load, damage and the sensors' offsets."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import product
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import chdtri
+
+from dtgym.monitoring.resampling import shifted
+from dtgym.physics import loads
+from dtgym.physics.built import Physics
+
+_FALSE_ALARM = 1e-5  # the chance that noise alone takes one sensor's residual past its limit
+_ALLOWANCE = 1.1  # for what the reduced model and resampling add to the residual
+_BANK_VALUES = 15e6
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`data` and `model` are (samples, sensors), aligned and without offsets. `start` counts the model's samples.
+
+    `misfit` (sensors,) is the residual's variance over the noise variance that the model expects: about 1 if it fits.
+    """
+
+    region: int
+    damage: float
+    pace: float
+    size: float
+    start: float
+    data: np.ndarray
+    model: np.ndarray
+    misfit: np.ndarray
+
+
+class Fitter:
+    """Searches a bank of simulated recordings for the nearest, then refines it by least squares."""
+
+    def __init__(self, physics: Physics, snr: float) -> None:
+        self.physics, self.snr, self.samples = physics, snr, physics.spec.recording.samples
+        spec = physics.spec
+        self._paces = next(iter(loads.parameters(spec.load).values()))
+        self._damages = np.linspace(*spec.damage, 11)
+        self._states = [(0, spec.damage[0]), *product(range(1, len(spec.regions) + 1), self._damages)]
+        count = int(np.clip(_BANK_VALUES / len(self._states) / math.prod(physics.shape[1:]), 12, 121))
+        self._bank_paces = np.linspace(*self._paces, count)
+        self._bank = self._patterns(self._bank_paces)
+
+    def limit(self, stride: float) -> float:
+        """The largest misfit that noise explains. A logger with a `stride` below one gives fewer independent samples."""
+        independent = self.samples * min(1.0, stride)
+        return _ALLOWANCE * chdtri(independent, _FALSE_ALARM) / independent
+
+    def fit(self, values: np.ndarray, starts: range, used: np.ndarray) -> Fit:
+        """The best fit to the `used` sensors of values (n, sensors) at the model's rate, from one of `starts`."""
+        windows = values[(np.array(starts)[:, None] + np.arange(self.samples)).clip(0, len(values) - 1)]
+        scores = self._bank @ _standardise(windows * used).T
+        state, pace, start = np.unravel_index(scores.argmax(), (len(self._states), len(self._bank_paces), len(starts)))
+        rough = self._refine(values, used, *self._states[state], self._bank_paces[pace], starts[start], starts.step)
+
+        # Damage changes a recording far less than a wrong pace or start does, so it is searched again with those known.
+        scores = self._patterns(np.array([rough.pace])) @ _standardise(rough.data[None] * used)[0]
+        leaders: dict[int, float] = {}
+        for state in np.argsort(-scores):
+            leaders.setdefault(*self._states[state])
+        fits = [self._refine(values, used, *state, rough.pace, rough.start, 0) for state in list(leaders.items())[:2]]
+        return min([rough, *fits], key=lambda fit: np.log(fit.misfit[used] + 1e-12).mean())
+
+    def _patterns(self, paces: np.ndarray) -> np.ndarray:
+        """Standardised recordings of every state of the grid at each of these paces."""
+        regions = range(len(self.physics.spec.regions) + 1)
+        return np.concatenate(
+            [_standardise(self._simulate(r, self._damages if r else self._damages[:1], paces)) for r in regions]
+        )
+
+    def _refine(
+        self, values: np.ndarray, used: np.ndarray, region: int, damage: float, pace: float, start: float, slack: int
+    ) -> Fit:
+        (least, most), margin = self.physics.spec.damage, 1e-3 * self._paces[1]
+        low = np.array([least, self._paces[0] - margin, start - slack - 2])
+        span = np.array([most, self._paces[1] + margin, start + slack + 2]) - low
+        window = lru_cache(maxsize=2)(partial(shifted, values, count=self.samples))
+        weights = used / np.maximum(window(start).std(axis=0), 1e-30)
+
+        def at(damage: float, pace: float, begin: float) -> Fit:
+            data, shape = window(begin), self._simulate(region, np.array([damage]), np.array([pace]))[0]
+            centred = (shape - shape.mean(axis=0)) * weights
+            size = float((centred * (data - data.mean(axis=0)) * weights).sum() / np.square(centred).sum())
+            model = size * shape
+            data = data - (data - model).mean(axis=0)
+            misfit = (data - model).var(axis=0) * self.snr / np.maximum(model.var(axis=0), 1e-60)
+            return Fit(region, damage * (region > 0), pace, size, begin, data, model, misfit)
+
+        def residual(unit: np.ndarray) -> np.ndarray:
+            fit = at(*(low + span * (unit - 1)))
+            return ((fit.data - fit.model) * weights).ravel()
+
+        # The unknowns run from 1 to 2, so that relative difference steps are well above float32's rounding.
+        guess = (1 + (np.array([damage, pace, start]) - low) / span).clip(1.001, 1.999)
+        best = least_squares(residual, guess, bounds=(1, 2), diff_step=3e-4, x_scale="jac", ftol=1e-4, max_nfev=12).x
+        damage, pace, begin = low + span * (best - 1)
+        # A file that is already on the model's samples is left as it is.
+        return at(damage, pace, round(begin) if abs(begin - round(begin)) < 0.02 else begin)
+
+    def _simulate(self, region: int, damages: np.ndarray, paces: np.ndarray) -> np.ndarray:
+        """Recordings (damages * paces, samples, sensors) for a load of unit size."""
+        load = np.tile(np.column_stack([paces, np.ones_like(paces)]), (len(damages), 1, 1))
+        return self.physics.simulator.simulate(region, damages, load).reshape(-1, *self.physics.shape[1:])
+
+
+def _standardise(recordings: np.ndarray) -> np.ndarray:
+    """Rows whose products are sums of the sensors' correlations, so that no offset or scale can mislead the search."""
+    centred = recordings - recordings.mean(axis=1, keepdims=True)
+    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)
+    return centred.astype(np.float32).reshape(len(recordings), -1)

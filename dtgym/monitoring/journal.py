@@ -1,0 +1,99 @@
+"""The journal: a twin's history in SQLite, whose transactions make it safe from kills and from other writers."""
+
+import datetime
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from dtgym import storage
+from dtgym.errors import DtgymError
+from dtgym.version import VERSION
+
+_APPLICATION_ID = 0x64746779  # "dtgy"
+_TABLES = (
+    "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE steps (step INTEGER PRIMARY KEY, time TEXT NOT NULL, files TEXT NOT NULL, action TEXT NOT NULL,"
+    " network TEXT NOT NULL, region INTEGER NOT NULL, damage REAL NOT NULL)",
+    "CREATE TABLE recordings (digest TEXT PRIMARY KEY, step INTEGER NOT NULL REFERENCES steps)",
+    "CREATE TABLE flagged (time TEXT NOT NULL, files TEXT NOT NULL, reason TEXT NOT NULL)",
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An accepted step: the action taken before it, and the network's estimate. Beliefs follow from these."""
+
+    files: Sequence[str]
+    action: str
+    network: str
+    region: int
+    damage: float
+
+
+class Journal:
+    """The history of one structure, whose hash is `structure`. Steps count from 1."""
+
+    def __init__(self, path: Path, name: str, structure: str) -> None:
+        self.path = path
+        with self._transaction() as db:
+            if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+                for table in _TABLES:
+                    db.execute(table)
+                db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+                db.execute(f"PRAGMA user_version = {storage.FORMAT}")
+                db.executemany(
+                    "INSERT INTO meta VALUES (?, ?)", {"name": name, "structure": structure, "dtgym": VERSION}.items()
+                )
+            if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+                raise DtgymError(f"{path}: it is a database, but not a dtgym journal")
+            storage.check_format(path, db.execute("PRAGMA user_version").fetchone()[0])
+            whole = path.stat().st_size % db.execute("PRAGMA page_size").fetchone()[0] == 0
+            if not whole or db.execute("PRAGMA quick_check").fetchone()[0] != "ok":
+                raise DtgymError(f"{path}: the journal is damaged; restore it from a backup")
+            meta = dict(db.execute("SELECT key, value FROM meta"))
+            if meta.get("structure") != structure:
+                raise DtgymError(f"{path}: it is the journal of another structure ({meta.get('name')}); use a new one")
+
+    def entries(self) -> list[Entry]:
+        with self._transaction() as db:
+            rows = db.execute("SELECT files, action, network, region, damage FROM steps ORDER BY step").fetchall()
+        return [Entry(json.loads(files), *rest) for files, *rest in rows]
+
+    def add(self, entry: Entry, digests: Sequence[str]) -> tuple[int, bool]:
+        """The step that holds these recordings, and whether it is new. Once this returns, the step is on disk."""
+        with self._transaction() as db:
+            for digest in digests:
+                if known := db.execute("SELECT step FROM recordings WHERE digest = ?", (digest,)).fetchone():
+                    return known[0], False
+            row = (_now(), json.dumps(entry.files), entry.action, entry.network, entry.region, entry.damage)
+            step = db.execute("INSERT INTO steps VALUES (NULL, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
+            db.executemany("INSERT INTO recordings VALUES (?, ?)", [(digest, step) for digest in digests])
+        return step, True
+
+    def flag(self, files: Sequence[str], reason: str) -> None:
+        with self._transaction() as db:
+            db.execute(
+                "INSERT INTO flagged VALUES (?, ?, ?)",
+                (_now(), json.dumps(files), reason.encode(errors="replace").decode()),
+            )
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with closing(sqlite3.connect(self.path, timeout=60, isolation_level=None)) as db:
+                db.execute("PRAGMA synchronous = EXTRA")
+                db.execute("BEGIN IMMEDIATE")  # writers queue here, so looking and adding are one act
+                yield db
+                db.execute("COMMIT")
+        except (OSError, sqlite3.OperationalError) as error:
+            raise DtgymError(f"{self.path}: cannot use the journal ({error})") from None
+        except sqlite3.Error as error:
+            raise DtgymError(f"{self.path}: damaged, or not a dtgym journal ({error})") from None
+
+
+def _now() -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")

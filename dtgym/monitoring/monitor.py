@@ -1,0 +1,147 @@
+"""The paper's online algorithm on files: recordings -> check -> estimate -> journal -> belief."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from dtgym import options, storage
+from dtgym.asset import NO_ACTION
+from dtgym.belief import Bayes
+from dtgym.errors import DtgymError
+from dtgym.estimate import Estimator, stored_confusion
+from dtgym.monitoring.channels import sensor_readings
+from dtgym.monitoring.fit import Fit, Fitter
+from dtgym.monitoring.inspection import Inspection, inspect
+from dtgym.monitoring.journal import Entry, Journal
+from dtgym.physics.built import open_physics
+from dtgym.recordings import Recording, read_recordings
+from dtgym.scenario import Scenario
+from dtgym.threads import single_threaded
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How to read the files. `unit` and `rate` (Hz) serve those that state none; `reader` goes to `read_recordings`."""
+
+    mapping: Mapping[str, str] = field(default_factory=dict)
+    unit: str | None = None
+    rate: float | None = None
+    reader: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """One recording: where it came from, a hash of its values, and what the check found."""
+
+    name: str
+    digest: str
+    inspection: Inspection
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one step's recordings. `step` counts from 1; for flagged ones it is the last step before them."""
+
+    files: list[str]
+    status: Literal["accepted", "duplicate", "flagged"]
+    step: int
+    reason: str | None
+    fit: Fit | None
+
+
+class Monitor:
+    """A twin whose memory is a journal."""
+
+    def __init__(self, scenario: Scenario, journal: Path, network: str = "compact", snr: float | None = None) -> None:
+        self.scenario, self.physics = scenario, open_physics(scenario.spec)
+        self._snr = self.physics.spec.recording.snr if snr is None else options.positive_number("snr", snr)
+        self._estimator = Estimator(self.physics, network)
+        self.journal = Journal(journal, scenario.name, scenario.spec.structure_hash)
+
+    @cached_property
+    def _fitter(self) -> Fitter:
+        return Fitter(self.physics, self._snr)
+
+    def action_number(self, name: str) -> int:
+        names = [action.casefold() for action in self.scenario.actions]
+        if name.casefold() not in names:
+            raise DtgymError(f"unknown action {name!r}; {self.scenario.name} has {', '.join(self.scenario.actions)}")
+        return names.index(name.casefold())
+
+    def check(self, paths: Iterable[Path], how: FileOptions) -> list[list[Checked]]:
+        """Read and check every recording, and group them into steps. A bad file stops this before anything is stored."""
+        checked, each = [], self.physics.shape[0]
+        if how.rate is not None:
+            options.positive_number("rate", how.rate)
+        for path in paths:
+            recordings = read_recordings(path, **how.reader)
+            for number, recording in enumerate(recordings, 1):
+                name = path.name if len(recordings) == 1 else f"{path.name}[{number}]"
+                try:
+                    checked.append(self._check_one(name, recording, how))
+                except DtgymError as error:
+                    raise DtgymError(f"{path}: {error}") from None
+        if len(checked) % each:
+            raise DtgymError(
+                f"a step of {self.scenario.name} takes {each} recordings, and the files hold {len(checked)}"
+            )
+        return [checked[first : first + each] for first in range(0, len(checked), each)]
+
+    def _check_one(self, name: str, recording: Recording, how: FileOptions) -> Checked:
+        if how.rate and recording.rate and abs(how.rate / recording.rate - 1) > 1e-3:
+            raise DtgymError(f"it says that its rate is {recording.rate:g} Hz, but --rate is {how.rate:g}")
+        readings = sensor_readings(recording, self.physics.spec, how.mapping, how.unit)
+        with single_threaded():
+            inspection = inspect(self._fitter, readings, recording.rate or how.rate or self.physics.spec.recording.rate)
+        # Of the values and not the bytes, so that a renamed or re-saved file is still known.
+        digest = storage.fingerprint(
+            np.nan_to_num(recording.values).clip(-1e30, 1e30).astype(np.float32) + np.float32(0)
+        )
+        return Checked(name, digest, inspection)
+
+    def assimilate(self, steps: Sequence[Sequence[Checked]], action: int) -> list[Outcome]:
+        """Store the steps that pass. A way of operating precedes each of them; a repair, only the first."""
+        outcomes = []
+        for step in steps:
+            files, digests = [each.name for each in step], [each.digest for each in step]
+            fits = [each.inspection.fit for each in step if each.inspection.fit]
+            reasons = [f"{each.name}: " * (len(step) > 1) + why for each in step if (why := each.inspection.fault)]
+            if len(set(digests)) < len(digests):
+                reasons.append("the same recording is given twice within one step")
+            if reasons:
+                self.journal.flag(files, reasons[0])
+                outcomes.append(
+                    Outcome(files, "flagged", len(self.journal.entries()), reasons[0], fits[0] if fits else None)
+                )
+                continue
+            region, damage = self._estimator(np.array([[fit.data for fit in fits]], np.float32))
+            entry = Entry(
+                files, self.scenario.actions[action], self._estimator.network, int(region[0]), float(damage[0])
+            )
+            number, new = self.journal.add(entry, digests)
+            outcomes.append(Outcome(files, "accepted" if new else "duplicate", number, None, fits[0]))
+            # On a rerun after a kill, the repair is already stored with the step that is now a duplicate.
+            stored = new or self.journal.entries()[number - 1].action == entry.action
+            if stored and self.scenario.spec.scenario.actions[action].kind != "operate":
+                action = 0
+        return outcomes
+
+    def history(self) -> tuple[list[Entry], np.ndarray]:
+        """The journal's steps, and the beliefs (steps + 1, S): row 0 is the uniform prior."""
+        entries, scenario = self.journal.entries(), self.scenario
+        filters = {
+            network: Bayes(scenario.transitions, stored_confusion(self.physics, network, scenario))
+            for network in {entry.network for entry in entries}
+        }
+        beliefs = [np.full((1, len(scenario.state_region)), 1 / len(scenario.state_region))]
+        for entry in entries:
+            if entry.action not in scenario.actions:
+                raise DtgymError(f"{self.journal.path}: it holds the action {entry.action!r}, which the scenario lacks")
+            action = scenario.actions.index(entry.action) if len(beliefs) > 1 else NO_ACTION
+            estimate = scenario.state(np.array([entry.region]), np.array([entry.damage]))
+            beliefs.append(filters[entry.network].posterior(beliefs[-1], np.array([action]), estimate))
+        return entries, np.concatenate(beliefs)

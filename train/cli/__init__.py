@@ -1,0 +1,35 @@
+"""The `dtgym` command. Each subcommand imports its own work when it runs, so that `--help` is quick."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from dtgym.errors import DtgymError
+from dtgym.train.cli import build, compare, monitor, run, simulate, train
+
+app = typer.Typer(
+    help="Digital-twin maintenance of structures. SCENARIO is bridge, beam, beam-two-actions, or a path.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (run.run, build.build, simulate.simulate, train.train, compare.compare, monitor.monitor):
+    app.command()(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Bad input gives one line on standard error, and a non-zero exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        return app(list(arguments) or ["--help"], prog_name="dtgym", standalone_mode=False) or 0
+    except (DtgymError, OSError) as error:
+        message, status = str(error), 1
+    except (typer.Abort, KeyboardInterrupt):
+        message, status = "interrupted; build and train resume where they stopped", 130
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer does not export the base class of its usage errors
+            raise
+        message, status = error.format_message(), 2
+    print("error:", *message.split(), file=sys.stderr)
+    return status

@@ -1,0 +1,63 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dtgym.train.cli.common import Device, Json, Network, ScenarioName, print_json
+
+
+def build(
+    scenario: ScenarioName,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder to build in. [default: a built folder itself, else runs/NAME/model]")
+    ] = None,
+    check: Annotated[bool, typer.Option("--check", help="Only validate the file, and draw the structure.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Run every stage small. The result is for tests only.")
+    ] = False,
+    network: Network = "compact",
+    device: Device = "auto",
+    as_json: Json = False,
+) -> None:
+    """Build a structure's models from its TOML file. Run it again to resume."""
+    if check:
+        from dtgym.train.build.check import check as check_spec
+
+        result = check_spec(scenario, out)
+        lines = [f"Valid: {result['elements']:,} elements, {result['states']} digital states.", _model_line(result)]
+        lines.append(f"Picture: {result['picture']}")
+    else:
+        from dtgym.train.build.pipeline import build as build_all
+
+        result = build_all(scenario, out, network, device, quick)
+        lines = _summary(result)
+    if as_json:
+        print_json(result)
+    else:
+        print("\n".join(lines))
+
+
+def _model_line(result: dict[str, Any]) -> str:
+    return f"Finite elements: {result['dofs']:,} dofs; {', '.join(f'{f:.2f}' for f in result['frequencies'])} Hz."
+
+
+def _summary(result: dict[str, Any]) -> list[str]:
+    lines, test = [_model_line(result)], result["full_order"]
+    if refined := result["refined"]:
+        lines.append(
+            f"Refined to {refined['dofs']:,} dofs, the first two frequencies move {refined['change']:.2%} at most."
+        )
+    lines += [
+        f"Reduced model: {result['modes']} modes. On {test['solves']} unseen solves it is {result['overall_error']:.4%} off "
+        f"overall, {result['worst_recording_error']:.4%} on the worst recording, and {result['worst_sensor_error']:.4%} on "
+        "the worst sensor.",
+        f"Network ({result['network']}): {test['accuracy']:.2%} of states right on noisy full-order recordings (95% interval "
+        f"{test['interval'][0]:.2%} to {test['interval'][1]:.2%}), and {result['reduced_order_accuracy']:.2%} in "
+        f"{result['confusion_steps']:,} reduced-model steps.",
+        f"Built in {result['folder']}; its stages took {result['seconds'] / 60:.1f} min.",
+    ]
+    if result["overall_error"] > 1e-3 or result["worst_sensor_error"] > 5e-3:
+        lines.append("Warning: the reduced model is coarse. Raise build.snapshots, or lower build.pod_tolerance.")
+    if refined and refined["change"] > 0.02:
+        lines.append("Warning: the mesh is coarse. Lower structure.geometry.element_size.")
+    return lines

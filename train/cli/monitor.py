@@ -1,0 +1,80 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dtgym.errors import DtgymError
+from dtgym.scenario import load_scenario
+from dtgym.train.cli.common import Json, Network, ScenarioName, print_json, print_table
+
+
+def monitor(
+    scenario: ScenarioName,
+    journal: Annotated[Path, typer.Option(help="The SQLite file that keeps the twin's history.")],
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Recordings, oldest first. None: show the journal.")
+    ] = None,
+    action: Annotated[
+        str | None, typer.Option(help="What was done since the last step. [default: the first action, doing nothing]")
+    ] = None,
+    mapping: Annotated[
+        list[str] | None, typer.Option("--map", metavar="SENSOR=CHANNEL", help="A channel's name or number; repeat it.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="For channels that state none. [default: mm, or m/s^2]")] = None,
+    rate: Annotated[float | None, typer.Option(help="In Hz, for files that state none. [default: the model's]")] = None,
+    snr: Annotated[float | None, typer.Option(help="The signal-to-noise ratio that the check expects.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark, where a file leaves it in doubt.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The text encoding, such as cp1250.")] = None,
+    variable: Annotated[str | None, typer.Option(help="The array to read from an npz or MAT file.")] = None,
+    network: Network = "compact",
+    html: Annotated[Path | None, typer.Option(help="Write a self-contained page here.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Update the twin from recorded files, and advise an action.
+
+    Data that the model cannot explain are flagged, and leave the belief as it was. The models know only their
+    simulated structure, and are no basis for a safety decision.
+    """
+    from dtgym.monitoring.monitor import FileOptions, Monitor
+    from dtgym.train.advice import Advice
+    from dtgym.train.progress import track
+
+    for pair in mapping or []:
+        if "=" not in pair:
+            raise DtgymError(f"--map takes SENSOR=CHANNEL, got {pair!r}")
+    if not files and (action or not journal.exists()):
+        raise DtgymError(
+            "give the files that were recorded" + (" after the action" if action else f"; {journal} is new")
+        )
+    if html and html.resolve() in {path.resolve() for path in (journal, *(files or []))}:
+        raise DtgymError(f"--html would overwrite {html}")
+    pairs = {sensor: channel for sensor, _, channel in (pair.partition("=") for pair in mapping or [])}
+    how = FileOptions(pairs, unit, rate, {"decimal": decimal, "encoding": encoding, "variable": variable})
+    twin = Monitor(load_scenario(scenario), journal, network, snr)
+    taken = twin.action_number(action) if action else 0
+    paths = files or []
+    outcomes = twin.assimilate(twin.check(track(paths, "Checking files") if len(paths) > 5 else paths, how), taken)
+
+    advice = Advice(twin)
+    outcomes = outcomes if files else advice.stored()
+    stored = [advice.entries[outcome.step - 1].action for outcome in outcomes if outcome.status != "flagged"]
+    pending = twin.scenario.actions[taken] if taken and twin.scenario.actions[taken] not in stored else None
+    if html:
+        advice.write_page(html, outcomes)
+    if as_json:
+        steps = list(map(advice.report, outcomes))
+        print_json(
+            {
+                "scenario": twin.scenario.name,
+                "actions": twin.scenario.actions,
+                "steps": steps,
+                "unrecorded_action": pending,
+            }
+        )
+        return
+    print_table(advice.table(outcomes))
+    for outcome in outcomes:
+        if outcome.reason:
+            print(f"Flagged {outcome.files[0]}: {outcome.reason}")
+    if pending:
+        print(f"No new step was accepted, so {pending} is not recorded: give --action again with the next files.")

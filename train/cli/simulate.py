@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dtgym.scenario import load_scenario
+from dtgym.train.cli.common import Json, ScenarioName, Seed, print_json
+
+
+def simulate(
+    scenario: ScenarioName,
+    out: Annotated[Path, typer.Option(help="NAME.npz, or NAME.csv for one file a recording.")] = Path("recordings.npz"),
+    steps: Annotated[int, typer.Option(help="How many time steps to record; the beam has ten recordings in each.")] = 1,
+    region: Annotated[int | None, typer.Option(help="Hold the damaged region; 0 is undamaged.")] = None,
+    damage: Annotated[float | None, typer.Option(help="Hold the share of stiffness lost.")] = None,
+    speed: Annotated[float | None, typer.Option(help="Hold a moving load's speed, in km/h.")] = None,
+    axle_mass: Annotated[float | None, typer.Option(help="Hold a moving load's axle mass, in tonnes.")] = None,
+    frequency: Annotated[float | None, typer.Option(help="Hold a harmonic load's frequency, in Hz.")] = None,
+    amplitude: Annotated[float | None, typer.Option(help="Hold a harmonic load's amplitude, in kPa.")] = None,
+    snr: Annotated[float | None, typer.Option(help="Signal variance over noise variance; inf for no noise.")] = None,
+    full_order: Annotated[
+        bool, typer.Option("--full-order", help="Solve the finite-element model: seconds each.")
+    ] = False,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Export labelled recordings.
+
+    What is not held is drawn from a Latin hypercube, in which the undamaged state and the regions take turns.
+    """
+    from dtgym.train.export import export
+
+    given = {"region": region, "damage": damage, "speed": speed, "axle_mass": axle_mass}
+    given |= {"frequency": frequency, "amplitude": amplitude}
+    fixed = {name: value for name, value in given.items() if value is not None}
+    paths = export(load_scenario(scenario), out, steps, seed, snr, fixed, full_order)
+    if as_json:
+        print_json({"steps": steps, "files": list(map(str, paths))})
+    else:
+        print(f"Wrote {paths[0]}" + (f" to {paths[-2]}, and {paths[-1]}" if len(paths) > 1 else ""))

@@ -1,0 +1,67 @@
+from itertools import product
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dtgym.train.cli.common import Json, Lifetime, Sensing, print_json, print_table
+
+
+def train(
+    scenarios: Annotated[
+        list[str], typer.Argument(metavar="SCENARIO...", help="Built-in names, folders or TOML files.")
+    ],
+    algo: Annotated[
+        list[str] | None, typer.Option(help="ppo, dqn or a2c; repeat it for several. [default: ppo]")
+    ] = None,
+    seed: Annotated[list[int] | None, typer.Option(help="Training seed; repeat it for several. [default: 0]")] = None,
+    sensing: Sensing = "sampled",
+    lifetime: Lifetime = None,
+    steps: Annotated[int | None, typer.Option(help="Environment steps, in place of the recipe's.")] = None,
+    recipe: Annotated[Path | None, typer.Option(help="A TOML file of changes to the recipes.")] = None,
+    device: Annotated[
+        str, typer.Option(help="auto, cpu or cuda. These networks are small, so auto is the CPU.")
+    ] = "auto",
+    out: Annotated[Path, typer.Option(help="Each run gets the folder OUT/NAME/ALGO-seedN.")] = Path("runs"),
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes for a sweep. [default: the cores]")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Train Stable-Baselines3 agents, one for each scenario, algorithm and seed.
+
+    Run it again to resume: finished runs are skipped.
+    """
+    from dtgym.train.learn.job import make_job
+    from dtgym.train.learn.sweep import sweep
+
+    jobs = [
+        make_job(
+            source,
+            algorithm,
+            out,
+            seed=number,
+            sensing=sensing,
+            lifetime=lifetime,
+            device=device,
+            steps=steps,
+            recipes=recipe,
+        )
+        for source, algorithm, number in product(scenarios, algo or ["ppo"], seed or [0])
+    ]
+    results = sweep(jobs, workers, scheduler)
+    if as_json:
+        print_json(results)
+        return
+    rows = [["run", "best return", "vi", "bound", "training time"]]
+    for result in results:
+        returns = (f"{result[name]:.1f}" for name in ("return", "vi", "bound"))
+        rows.append(
+            [result["folder"], *returns, f"{result['seconds']:.0f} s" + " (already finished)" * result["skipped"]]
+        )
+    print_table(rows)
+    print(
+        "\nThese returns chose the weights, so they flatter. Score a run with `dtgym compare SCENARIO --agent FOLDER`."
+    )
+    print(f"Curves: tensorboard --logdir {out}")
