@@ -53,7 +53,7 @@ def evaluate(agent: Any, env_id: str, episodes: int = 1000, seed: int = 0, **env
             if agent.scenario.actions != env.scenario.actions:
                 raise DtgymError(f"the agent is for {agent.scenario.name!r}, but {env_id} runs {env.scenario.name!r}")
             agent.begin(env.core.lifetime or int(horizon), np.random.default_rng(spawn_seeds("agent", seed, 1)))
-        with single_threaded():
+        with single_threaded:
             parts.append(_run(agent, env, batch, int(horizon)))
     return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
 

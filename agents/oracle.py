@@ -30,7 +30,9 @@ class TrueGrid:
         damage = np.concatenate([[0], self.damages])
         region = np.arange(1, scenario.region_count + 1)[:, None] * (damage > 0)
         self.states = scenario.state(region, damage)
-        self.rewards = scenario.reward(np.arange(len(scenario.actions))[:, None, None], region, damage)
+        self.rewards = scenario.reward(
+            np.arange(len(scenario.actions))[:, None, None], *np.broadcast_arrays(region, damage)
+        )
 
     def _table(self, process: TrueProcess, action: int) -> np.ndarray:
         # Rank i + 1 takes the damages that round to its own, but nothing rounds up to the lowest: that is undamaged.

@@ -23,7 +23,7 @@ class NativeVecEnv(VecEnv):
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         if seed is not None:
-            self._seeds = list(spawn_seeds("training", seed, self.num_envs))  # type: ignore[arg-type]
+            self._seeds = list(spawn_seeds("training", seed, self.num_envs))
         return self._seeds
 
     def reset(self) -> np.ndarray:

@@ -85,7 +85,9 @@ def measure(name: str, other: str, valid: int, faulty: int) -> None:
     alarms = sum(each.fault is not None for step in checked for each in step)
     seen = np.array([[each.fit.data for each in step if each.fit] for step in checked], np.float32)
     right = scenario.state(*Estimator(physics, "compact")(seen)) == scenario.state(region, damage)
-    print(f"\n{name}: {alarms} false alarms in {valid} valid recordings with offsets; {right.mean():.1%} of states right")
+    print(
+        f"\n{name}: {alarms} false alarms in {valid} valid recordings with offsets; {right.mean():.1%} of states right"
+    )
 
     rows = [["fault", "flagged", "with that reason"]]
     for label, (fault, word) in [*FAULTS.items(), ("another structure's data", (scaled(1), "another structure"))]:
@@ -96,12 +98,14 @@ def measure(name: str, other: str, valid: int, faulty: int) -> None:
         for x in cases:
             fault(x, *rng.choice(x.shape[1], 2, replace=False))
         reasons = [inspect(fitter, x, rate).fault or "" for x in cases]
-        rows.append([label, f"{np.mean([bool(r) for r in reasons]):.0%}", f"{np.mean([word in r for r in reasons]):.0%}"])
+        rows.append(
+            [label, f"{np.mean([bool(r) for r in reasons]):.0%}", f"{np.mean([word in r for r in reasons]):.0%}"]
+        )
     print_table(rows)
 
 
 if __name__ == "__main__":
     sizes = [int(size) for size in sys.argv[1:]] or [600, 50]
-    with single_threaded():
+    with single_threaded:
         measure("bridge", "beam", *sizes)
         measure("beam", "bridge", *sizes)

@@ -49,7 +49,11 @@ def unit(name: str) -> float:
 def stepper(name: str, count: int, sensing: str = "recordings") -> Callable[[], None]:
     """Steps through whole episodes, resets included. Repairs now and then keep the damage spread over all states."""
     env_id, rng = f"dtshm/{name}Twin-v0", np.random.default_rng(0)
-    env = gym.make(env_id, sensing=sensing) if count == 1 else gym.make_vec(env_id, count, sensing=sensing, autoreset_mode="same_step")
+    env = (
+        gym.make(env_id, sensing=sensing)
+        if count == 1
+        else gym.make_vec(env_id, count, sensing=sensing, autoreset_mode="same_step")
+    )
     actions, clock = (rng.random((100, count)) < 0.04).astype(int), [0]
     env.reset(seed=0)
 
@@ -70,7 +74,9 @@ def steps() -> None:
         calls = 500 if count == 1 else 20 if sensing == "recordings" else 100
         cost, one = seconds(stepper(name, count, sensing), calls) / count, unit(name)
         path = f"{name}Twin-v0, {count:,} env{'s' * (count > 1)}" + f", {sensing}" * (sensing != "recordings")
-        rows.append([path, f"{1e6 * one:.0f}", f"{1e6 * cost:.3g}", f"{1 / cost:,.0f}", f"{cost / one:.3g}", str(target)])
+        rows.append(
+            [path, f"{1e6 * one:.0f}", f"{1e6 * cost:.3g}", f"{1 / cost:,.0f}", f"{cost / one:.3g}", str(target)]
+        )
     print_table(rows)
 
 
@@ -78,7 +84,9 @@ def stage_costs(name: str, count: int) -> list[float]:
     env = gym.make_vec(f"dtshm/{name}Twin-v0", count, threads=1)
     env.reset(seed=0, options={"region": 3, "damage": 0.5})
     core, rngs, idle = env.core, [np.random.Generator(np.random.SFC64(0))] * count, np.zeros(count, int)
-    load = np.random.default_rng(0).uniform(*np.transpose(list(parameters(core.physics.spec.load).values())), (count, core.physics.shape[0], 2))
+    load = np.random.default_rng(0).uniform(
+        *np.transpose(list(parameters(core.physics.spec.load).values())), (count, core.physics.shape[0], 2)
+    )
     recordings = core.recorder.record(slice(None))
     work = [
         lambda: core.assets.step(slice(None), idle),
@@ -87,7 +95,7 @@ def stage_costs(name: str, count: int) -> list[float]:
         lambda: core.twins.read(recordings),
         lambda: core.twins.update(slice(None), idle, idle),
     ]
-    with single_threaded():
+    with single_threaded:
         return [seconds(stage, max(5, 200 // count)) / count for stage in work]
 
 
@@ -109,7 +117,7 @@ def plain_costs(name: str) -> list[float]:
         x = x + rng.standard_normal(x.shape) * np.sqrt(x.var(axis=1, keepdims=True) / core.recorder.snr)
         tracker.update(0, core.scenario.state(*paper(x[None].astype(np.float32, order="C"))))
 
-    with single_threaded():
+    with single_threaded:
         return [seconds(step, 5), seconds(lambda: physics.full_order.simulate(3, 0.5, load), 1, 1)]
 
 

@@ -7,7 +7,11 @@ import numpy as np
 
 from dtgym.agents import ValueIterationAgent, load_agent
 
-TWINS = {"bridge": "dtshm/BridgeTwin-v0", "beam": "dtshm/BeamTwin-v0", "beam-two-actions": "dtshm/BeamTwoActionsTwin-v0"}
+TWINS = {
+    "bridge": "dtshm/BridgeTwin-v0",
+    "beam": "dtshm/BeamTwin-v0",
+    "beam-two-actions": "dtshm/BeamTwoActionsTwin-v0",
+}
 
 
 def delays(name: str, episodes: int) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +61,9 @@ def main(episodes: int) -> None:
         tracking, lateness = delays(name, episodes)
         print(f"{name}: {np.mean(tracking <= 2):.1%} of {len(tracking):,} changes followed within two steps", end="; ")
         print(f"mean delay {tracking.mean():.2f}")
-        print(f"  {np.mean(np.abs(lateness) <= 2):.1%} of {len(lateness)} first PMs within two steps either way", end="; ")
+        print(
+            f"  {np.mean(np.abs(lateness) <= 2):.1%} of {len(lateness)} first PMs within two steps either way", end="; "
+        )
         print(f"{np.mean(lateness <= 2):.1%} at most two steps late")
         fixed, adaptive = log_losses(name, episodes)
         half = 1.96 * np.std(fixed - adaptive, ddof=1) / np.sqrt(episodes)

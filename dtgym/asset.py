@@ -10,8 +10,8 @@ from dtgym.scenario import Scenario
 Rows = slice | np.ndarray
 NO_ACTION = -1  # the last action of an asset that has just been reset
 
-# Every step takes these uniform draws, whatever the action. So agents on the same seed meet the same luck.
-_ONSET, _REGION, _INITIAL, _RADIUS, _ANGLE, _SENSING = range(6)
+# Every step takes these draws, whatever the action. So agents on the same seed meet the same luck.
+_ONSET, _REGION, _INITIAL, _NORMAL, _SENSING, _SPARE = range(6)
 _BLOCK = 104  # steps drawn at a time, which spares a call to every generator in every step
 
 
@@ -59,36 +59,36 @@ class Assets:
         self._draw_block(self.numbers[rows])
         for number in self._noise_rngs.keys() & set(self.numbers[rows].tolist()):
             del self._noise_rngs[number]
-        self._noise_seeds[rows] = self._draws[rows, 0, _ONSET] * 2**53
+        self._noise_seeds[rows] = self._draws[rows, 0, _ONSET] * 2**53  # a reset has no other use for that draw
         self.sensing_draw[rows] = self._draws[rows, 0, _SENSING]
         self.region[rows], self.damage[rows], self.age[rows], self.action[rows] = region, damage, 0, NO_ACTION
         self.state[rows] = self.scenario.state(self.region[rows], self.damage[rows])
 
     def step(self, rows: Rows, actions: np.ndarray) -> np.ndarray:
         """Apply an action to each of these assets, and give their rewards."""
-        self.age[rows] += 1
-        numbers, place = self.numbers[rows], self.age[rows] % _BLOCK
-        if not place.all():
+        self.age[rows] = age = self.age[rows] + 1
+        numbers, place = self.numbers[rows], age % _BLOCK
+        if np.count_nonzero(place) < len(place):
             self._draw_block(numbers[place == 0])
         draws, process, region = self._draws[numbers, place].T, self.process, self.region[rows]
         lowest, highest = self.scenario.spec.structure.damage
 
-        normal = np.sqrt(-2 * np.log1p(-draws[_RADIUS])) * np.cos(2 * np.pi * draws[_ANGLE])
-        change = process.sign[actions] * np.maximum(process.mean[actions] + process.std[actions] * normal, 0)
-        damage = np.minimum(self.damage[rows] + change, highest)
-        stays = (region > 0) & (damage >= lowest)
-        starts = (region == 0) & (draws[_ONSET] < process.onset[actions])
-        low = process.initial_low[actions]
-        initial = low + (process.initial_high[actions] - low) * draws[_INITIAL]
-        damage = np.where(stays, damage, initial * starts)
-        region = region * stays + (1 + (draws[_REGION] * self.scenario.region_count).astype(np.int64)) * starts
+        change = np.maximum(process.mean[actions] + process.std[actions] * draws[_NORMAL], 0)
+        damage = np.minimum(self.damage[rows] + process.sign[actions] * change, highest)
+        stays = np.logical_and(region, damage >= lowest)
+        starts = ((region == 0) & (draws[_ONSET] < process.onset[actions])).nonzero()[0]
+        region, damage = region * stays, damage * stays
+        if len(starts):
+            low, high = process.initial_low[actions[starts]], process.initial_high[actions[starts]]
+            region[starts] = 1 + (draws[_REGION, starts] * self.scenario.region_count).astype(int)
+            damage[starts] = low + (high - low) * draws[_INITIAL, starts]
 
         self.region[rows], self.damage[rows], self.action[rows] = region, damage, actions
         self.state[rows], self.sensing_draw[rows] = self.scenario.state(region, damage), draws[_SENSING]
         return self.scenario.reward(actions, region, damage)
 
     def noise_rng(self, number: int) -> np.random.Generator:
-        """This episode's stream of loads and noise. It is apart, so the truth is the same with or without recordings."""
+        """This episode's own stream of loads and noise, so that the truth is the same with or without recordings."""
         if number not in self._noise_rngs:
             self._noise_rngs[number] = np.random.Generator(np.random.SFC64(int(self._noise_seeds[number])))
         return self._noise_rngs[number]
@@ -96,3 +96,5 @@ class Assets:
     def _draw_block(self, numbers: np.ndarray) -> None:
         for number in numbers.tolist():
             self.rngs[number].random(out=self._draws[number])
+        radius, angle = self._draws[numbers, :, _NORMAL], self._draws[numbers, :, _SPARE]
+        self._draws[numbers, :, _NORMAL] = np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle)  # Box-Muller

@@ -28,15 +28,24 @@ class Bayes:
         # A state that was never tried says nothing about the estimate.
         self.rates = np.where(totals > 0, counts / np.where(totals > 0, totals, 1), 1 / self.states)
         self._likelihoods = np.ascontiguousarray(((1 - SMOOTHING) * self.rates + SMOOTHING / self.states).T)
+        self._ones = np.ones((self.states, 1))
         # Action -1 forgets everything, which gives the first step its uniform prior.
-        tables = np.concatenate([(1 - LEAK) * tables + LEAK / self.states, np.full_like(tables[:1], 1 / self.states)])
-        self._predictions = np.concatenate(list(tables), axis=1)
+        self._tables = np.concatenate(
+            [(1 - LEAK) * tables + LEAK / self.states, np.full_like(tables[:1], 1 / self.states)]
+        )
 
     def posterior(self, beliefs: np.ndarray, actions: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         """The next beliefs (n, S), from the last ones, the actions (n,) taken since, and the new estimates (n,)."""
-        joint = (beliefs @ self._predictions).reshape(len(beliefs), -1, self.states)[np.arange(len(beliefs)), actions]
-        joint *= self._likelihoods[estimates]
-        joint /= joint.sum(axis=1, keepdims=True)
+        if len(actions) == 1:
+            joint = beliefs @ self._tables[actions[0]]
+        else:
+            commonest, *others = np.argsort(-np.bincount(actions + 1), kind="stable") - 1
+            joint = beliefs @ self._tables[commonest]
+            for action in others:
+                rows = np.flatnonzero(actions == action)
+                joint[rows] = beliefs[rows] @ self._tables[action]
+        joint *= self._likelihoods.take(estimates, axis=0)
+        joint /= joint @ self._ones
         return joint
 
 
@@ -60,7 +69,7 @@ class BeliefFilter:
         return self._advance(-1, estimate)
 
     def update(self, action: int, estimate: int) -> np.ndarray:
-        """Predict with the table of the action just taken, and weigh by the estimated state. Returns the belief (S,)."""
+        """Predict with the table of the action just taken, and weigh by the estimate. Returns the belief (S,)."""
         return self._advance(options.whole_number("action", action, 0, self._bayes.actions - 1), estimate)
 
     def _advance(self, action: int, estimate: int) -> np.ndarray:

@@ -33,6 +33,8 @@ def positive_number(name: str, value: Any, infinite: bool = False) -> float:
 
 def action_numbers(actions: Any, names: tuple[str, ...], count: int) -> np.ndarray:
     """`count` valid actions, as an array of our own."""
+    if count == 1 and type(actions) in (int, np.int64) and 0 <= actions < len(names):  # the common case, quickly
+        return np.array([actions])
     try:
         array = np.asarray(actions).reshape(-1)
     except ValueError:

@@ -7,9 +7,9 @@ import numpy as np
 from dtgym.asset import Assets, Rows
 from dtgym.physics import loads, noise
 from dtgym.physics.built import Physics
-from dtgym.threads import run_all, single_threaded
+from dtgym.threads import run_all
 
-_BATCH_VALUES = 200_000  # readings simulated at a time: enough to hide call overhead, few enough to stay in cache
+_BATCH_VALUES = 400_000  # readings simulated at a time: enough to hide call overhead, few enough to stay in cache
 
 
 class Recorder:
@@ -45,15 +45,14 @@ class Recorder:
             batch = numbers[positions]
             rngs, action = [assets.noise_rng(number) for number in batch.tolist()], assets.action[batch]
             unit = np.array([rng.random((self.physics.shape[0], 2)) for rng in rngs])
-            load = self._low[action] + self._span[action] * unit
+            load = self._low.take(action, axis=0) + self._span.take(action, axis=0) * unit
             recordings = self.physics.simulator.simulate(int(assets.region[batch[0]]), assets.damage[batch], load)
             noise.add_noise(recordings, self.snr, rngs)
             if self.latest is not None:
                 self.latest.update(zip(batch.tolist(), recordings[:, 0], strict=True))
             consume(positions, recordings)
 
-        with single_threaded():
-            run_all(record_batch, self._batches(assets.region[rows]), self.threads)
+        run_all(record_batch, self._batches(assets.region[rows]), self.threads)
 
     def _batches(self, regions: np.ndarray) -> list[np.ndarray]:
         """Positions that share a region, since the simulator takes one region at a time. The largest come first."""

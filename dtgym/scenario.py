@@ -33,6 +33,7 @@ class Scenario:
         self.state_region = np.repeat(np.arange(regions + 1), [1] + [len(self.levels)] * regions)
         self.state_rank = np.concatenate([[0], np.tile(np.arange(1, len(self.levels) + 1), regions)])
         self.state_damage = np.concatenate([[0], self.levels])[self.state_rank]
+        self._states = np.maximum(np.arange(1 - len(self.levels), len(self.state_rank)), 0).reshape(regions + 1, -1)
 
         self._control = np.array([action.reward for action in table.actions])
         self._health = np.zeros((3, regions + 1))
@@ -46,7 +47,7 @@ class Scenario:
 
     def state(self, region: np.ndarray, damage: np.ndarray) -> np.ndarray:
         """The digital state of each region and continuous damage."""
-        return (1 + len(self.levels) * (region - 1) + self.bin_edges.searchsorted(damage, "right")) * (region > 0)
+        return self._states[region, self.bin_edges.searchsorted(damage, "right")]
 
     def describe(self, state: int) -> str:
         """A digital state in words, such as "region 3 at 50 %"."""
@@ -54,11 +55,11 @@ class Scenario:
 
     def reward(self, action: np.ndarray, region: np.ndarray, damage: np.ndarray) -> np.ndarray:
         """The reward of a step that takes `action` and ends in this region and continuous damage."""
-        offset, scale, rate = self._health.take(region, axis=1)
-        health, failure = offset + scale * np.exp(rate * damage), self.spec.scenario.failure
-        if failure:
-            health = np.where(damage >= failure.damage, failure.reward, health)
-        return self._control[action] + self.spec.scenario.health_weight * health
+        table, terms = self.spec.scenario, self._health.take(region, axis=1)
+        health = terms[0] + terms[1] * np.exp(terms[2] * damage)
+        if table.failure:
+            health[damage >= table.failure.damage] = table.failure.reward
+        return self._control[action] + table.health_weight * health
 
     def next_state_rewards(self) -> np.ndarray:
         """The reward (A, S) of ending in each digital state, at its nominal damage."""

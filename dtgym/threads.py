@@ -2,9 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, TypeVar
 
@@ -12,34 +11,34 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
-_lock = threading.Lock()
-_users = 0
-_saved: list[int] = []
 
+class _SingleThreaded:
+    """Holds BLAS to one thread, and gives the user's setting back when the last such block ends."""
 
-@cache
-def _blas_libraries() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._libraries: list[Any] | None = None
+        self._saved: list[tuple[Any, int]] = []
 
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                if self._libraries is None:
+                    self._libraries = list(ThreadpoolController().select(user_api="blas").lib_controllers)
+                self._saved = [(library, library.get_num_threads()) for library in self._libraries]
+                for library, _ in self._saved:
+                    library.set_num_threads(1)
 
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """Hold BLAS to one thread, and give the user's setting back when the last such block ends."""
-    global _users, _saved
-    with _lock:
-        if not _users:
-            _saved = [library.get_num_threads() for library in _blas_libraries()]
-            for library in _blas_libraries():
-                library.set_num_threads(1)
-        _users += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                for library, count in zip(_blas_libraries(), _saved, strict=True):
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                for library, count in self._saved:
                     library.set_num_threads(count)
+
+
+single_threaded = _SingleThreaded()
 
 
 def cores() -> int:
@@ -48,12 +47,21 @@ def cores() -> int:
 
 
 def run_all(task: Callable[[T], None], items: Sequence[T], threads: int) -> None:
-    """Call `task` on every item, on up to `threads` threads. NumPy releases the interpreter while it works."""
-    if threads == 1 or len(items) == 1:
-        for item in items:
+    """Call `task` on every item, on this thread and `threads - 1` more. NumPy frees the interpreter as it works."""
+    remaining = iter(items)
+
+    def work() -> None:
+        for item in remaining:
             task(item)
-    else:
-        list(_pool(threads, os.getpid()).map(task, items))
+
+    helpers = [_pool(threads - 1, os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        if helpers:
+            wait(helpers)
+    for helper in helpers:
+        helper.result()
 
 
 @cache

@@ -80,7 +80,7 @@ def compare(
     """The table, and each entry's return in every episode. Differences are from the first entry."""
     options.whole_number("episodes", episodes, 2)
     results: dict[str, list[Evaluation]] = {entry.name: [] for entry in entries}
-    for entry, agent in track([(entry, agent) for entry in entries for agent in entry.agents], "Comparing agents"):
+    for entry, agent in track([(each, agent) for each in entries for agent in each.agents], "Comparing agents"):
         # The truth is the same under any sensing, so an agent that never looks at the belief can skip the recordings.
         unseen = {"sensing": "perfect"} if isinstance(agent, BlindAgent) or agent.privileged else {}
         env = {"path": scenario.spec.source, "lifetime": lifetime, **twin, **unseen}

@@ -25,7 +25,7 @@ from dtgym.train.board import Board
 
 @dataclass(frozen=True)
 class Episode:
-    """`steps` holds what was true, believed, chosen and paid at each decision. `policy` is the agent's, or else vi's."""
+    """`steps` holds what was true, believed, chosen and paid at each step. `policy` is the agent's, or else vi's."""
 
     twin: TwinEnv
     agent: str
@@ -46,7 +46,8 @@ class Episode:
     def headline(self) -> str:
         summary = self.summary()
         discounted = f"{summary['discounted_return']:.1f} discounted at {self.twin.scenario.discount:g}"
-        return f"Return {summary['return']:.1f} in {len(self.steps)} steps ({discounted}); agent {self.agent}, seed {self.seed}."
+        setup = f"agent {self.agent}, seed {self.seed}"
+        return f"Return {summary['return']:.1f} in {len(self.steps)} steps ({discounted}); {setup}."
 
     def timeline(self) -> list[list[str]]:
         """A head, and a row for each step at which the truth, the belief or the action changes."""
@@ -69,7 +70,8 @@ def play(source: str, agent_name: str, seed: int, lifetime: int | None, **twin_o
     agent = load_agent(agent_name, twin, lifetime=lifetime)
     observation, info = env.reset(seed=options.whole_number("seed", seed, 0))
     agent.begin(lifetime or EPISODE_STEPS, np.random.default_rng(spawn_seeds("agent", seed, 1)))
-    steps, history, ended = [], [], False
+    steps: list[dict[str, Any]] = []
+    history, ended = [], False
     while not ended:
         history.append(belief := twin.belief)
         action = int(agent.predict(agent.truth(info) if isinstance(agent, OracleAgent) else observation)[0])

@@ -73,9 +73,9 @@ class Core:
 
     def observe(self, rows: Rows) -> np.ndarray:
         """Sense these assets, once after each reset or step: their recordings, or their twins' beliefs."""
-        if self.twins is None:
-            return self.recorder.record(rows)
-        with single_threaded():
+        with single_threaded:
+            if self.twins is None:
+                return self.recorder.record(rows)
             self.twins.update(rows, self.assets.action[rows], self._estimates(self.twins, rows))
         return self.twins.observation(rows, self.assets.age[rows], self.lifetime)
 

@@ -89,7 +89,7 @@ class DigitalTwin(TwinView, gym.Wrapper[np.ndarray, Any, np.ndarray, Any], gym.u
         return render(self.render_mode, self.core, self.twins, 0)
 
     def _assimilate(self, action: np.ndarray, recordings: np.ndarray, info: dict) -> tuple[np.ndarray, dict]:
-        with single_threaded():
+        with single_threaded:
             if self.twins.sensing != "recordings":
                 estimate = self.twins.peek(self.core.assets, ALL)
             elif np.isfinite(recordings).all():

@@ -43,12 +43,12 @@ def diagnose(
         )
 
     data, model = fit.data - fit.data.mean(axis=0), fit.model - fit.model.mean(axis=0)
-    noise, suspects = model.var(axis=0) / snr, np.flatnonzero(~used & (fit.misfit > limit))
+    noise, suspects = model.var(axis=0) / snr, np.flatnonzero(~used & (fit.misfit > limit)).tolist()
     for one, other in permutations(suspects, 2):
         if ((data[:, [one, other]] - model[:, [other, one]]).var(axis=0) <= 2 * limit * noise[[other, one]]).all():
             return f"sensors {names[one]} and {names[other]} are swapped"
     reasons, cut = [], clipped(raw, fit, snr)
-    for sensor in suspects if len(suspects) else np.flatnonzero(~used):
+    for sensor in suspects or np.flatnonzero(~used).tolist():
         gain = data[:, sensor] @ model[:, sensor] / max(model[:, sensor] @ model[:, sensor], 1e-60)
         scaled = (data[:, sensor] - gain * model[:, sensor]).var() <= limit * noise[sensor] * max(gain**2, 1e-12)
         if cut[sensor]:

@@ -43,13 +43,13 @@ class Fitter:
         spec = physics.spec
         self._paces = next(iter(loads.parameters(spec.load).values()))
         self._damages = np.linspace(*spec.damage, 11)
-        self._states = [(0, spec.damage[0]), *product(range(1, len(spec.regions) + 1), self._damages)]
+        self._states = [(0, spec.damage[0]), *product(range(1, len(spec.regions) + 1), map(float, self._damages))]
         count = int(np.clip(_BANK_VALUES / len(self._states) / math.prod(physics.shape[1:]), 12, 121))
         self._bank_paces = np.linspace(*self._paces, count)
         self._bank = self._patterns(self._bank_paces)
 
     def limit(self, stride: float) -> float:
-        """The largest misfit that noise explains. A logger with a `stride` below one gives fewer independent samples."""
+        """The largest misfit that noise explains. A `stride` below one means fewer independent samples."""
         independent = self.samples * min(1.0, stride)
         return _ALLOWANCE * chdtri(independent, _FALSE_ALARM) / independent
 
@@ -58,7 +58,9 @@ class Fitter:
         windows = values[(np.array(starts)[:, None] + np.arange(self.samples)).clip(0, len(values) - 1)]
         scores = self._bank @ _standardise(windows * used).T
         state, pace, start = np.unravel_index(scores.argmax(), (len(self._states), len(self._bank_paces), len(starts)))
-        rough = self._refine(values, used, *self._states[state], self._bank_paces[pace], starts[start], starts.step)
+        rough = self._refine(
+            values, used, *self._states[state], float(self._bank_paces[pace]), starts[start], starts.step
+        )
 
         # Damage changes a recording far less than a wrong pace or start does, so it is searched again with those known.
         scores = self._patterns(np.array([rough.pace])) @ _standardise(rough.data[None] * used)[0]

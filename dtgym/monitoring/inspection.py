@@ -49,10 +49,7 @@ def inspect(fitter: Fitter, readings: np.ndarray, rate: float) -> Inspection:
     if missing[rows].any():
         lacking = ", ".join(np.compress(missing[rows].any(axis=0), names))
         return Inspection(f"a gap: {missing[rows].any(axis=1).sum()} samples are missing, from {lacking}", fit)
-    if (
-        not -_MISSING * samples <= fit.start <= len(values) - (1 - _MISSING) * samples
-        and fit.misfit.mean() < 4 * limit
-    ):
+    if not -_MISSING * samples <= fit.start <= len(values) - (1 - _MISSING) * samples and fit.misfit.mean() < 4 * limit:
         return Inspection("it does not hold the whole response: it starts too late or ends too soon", fit)
     if (fit.misfit > limit).any():
 

@@ -73,7 +73,7 @@ class Monitor:
         return names.index(name.casefold())
 
     def check(self, paths: Iterable[Path], how: FileOptions) -> list[list[Checked]]:
-        """Read and check every recording, and group them into steps. A bad file stops this before anything is stored."""
+        """Read and check every recording, and group them into steps. A bad file stops this before any is stored."""
         checked, each = [], self.physics.shape[0]
         if how.rate is not None:
             options.positive_number("rate", how.rate)
@@ -95,7 +95,7 @@ class Monitor:
         if how.rate and recording.rate and abs(how.rate / recording.rate - 1) > 1e-3:
             raise DtgymError(f"it says that its rate is {recording.rate:g} Hz, but --rate is {how.rate:g}")
         readings = sensor_readings(recording, self.physics.spec, how.mapping, how.unit)
-        with single_threaded():
+        with single_threaded:
             inspection = inspect(self._fitter, readings, recording.rate or how.rate or self.physics.spec.recording.rate)
         # Of the values and not the bytes, so that a renamed or re-saved file is still known.
         digest = storage.fingerprint(

@@ -34,32 +34,40 @@ def forward(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> tupl
     """
     count = recordings.shape[0] * recordings.shape[1]
 
-    def layer(name: str, x: Any) -> Any:
-        """A dense layer, or a convolution over as many of x's positions (count, positions, channels) as fit."""
+    def layer(name: str, x: Any, rectified: bool = True) -> Any:
+        """Rows of x are samples or positions in turn, so a convolution is a dense layer on several rows at once."""
         matrix = weights[name]
-        if x.ndim == 2:
-            return x @ matrix + weights[f"{name}_bias"]
-        kernel = len(matrix) // x.shape[2]
-        windows = x[:, : x.shape[1] - x.shape[1] % kernel].reshape(-1, len(matrix))
-        return layer(name, windows).reshape(count, -1, matrix.shape[1])
+        x = x.reshape(-1, len(matrix)) @ matrix
+        x += weights[f"{name}_bias"]
+        return xp.maximum(x, xp.zeros_like(x)) if rectified else x  # NumPy is quicker with an array than with 0
+
+    def whole(x: Any, name: str) -> Any:
+        """Each recording's values, without the last few that do not fill that layer's kernel."""
+        x = x.reshape(count, -1)
+        spare = x.shape[1] % len(weights[name])
+        return x[:, :-spare] if spare else x
 
     # The load's size is unknown, so only the shape of a recording may count.
     flat = recordings.reshape(count, 1, -1)
-    power = flat @ flat.swapaxes(1, 2) / flat.shape[2]
-    x = recordings.reshape(count, *recordings.shape[2:]) * (power + 1e-30) ** -0.5
+    x = whole(flat * (flat @ flat.swapaxes(1, 2) / flat.shape[2] + 1e-30) ** -0.5, "first")
     # Damage shows in how one sensor moves with another, and a gate can form such products.
-    first = layer("gate", x).clip(0) * layer("first", x)
-    second = layer("second", first).clip(0)
-    third = layer("third", second).clip(0)
+    first = layer("gate", x) * layer("first", x, rectified=False)
+    second = layer("second", whole(first, "second"))
+    third = layer("third", whole(second, "third"))
     # Sums over time do not depend on when the load passes.
-    sums = [h.sum(1) * (0.5 / h.shape[1] ** 0.5) for h in (first, second, third)]
-    hidden = layer("dense", xp.concatenate([third.reshape(count, -1), *sums], axis=1)).clip(0)
-    heads = layer("heads", hidden + layer("residual", hidden).clip(0)).reshape(*recordings.shape[:2], 2, -1)
+    sums = [_pool(len(h) // count, xp, h.device) @ h.reshape(count, -1, h.shape[1]) for h in (first, second, third)]
+    hidden = layer("dense", xp.concatenate([third.reshape(count, -1), *sums], axis=1))
+    heads = layer("heads", hidden + layer("residual", hidden), rectified=False).reshape(*recordings.shape[:2], 2, -1)
     return heads[:, :, 0], heads[:, :, 1]
+
+
+def _pool(positions: int, xp: ModuleType, device: Any) -> Any:
+    return xp.full((positions,), 0.5 / math.sqrt(positions), dtype=xp.float32, device=device)
 
 
 def estimate(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> tuple[Any, Any]:
     """Region (n,) and damage (n,) from recordings (n, k, samples, sensors): the k's joint verdict and their mean."""
-    logits, damages = forward(weights, recordings, xp)
-    region = logits.sum(1).argmax(1)
-    return region, damages.sum(1)[xp.arange(len(region)), region] * (region > 0) / recordings.shape[1]
+    outputs = forward(weights, recordings, xp)
+    logits, damages = (output[:, 0] if output.shape[1] == 1 else output.mean(1) for output in outputs)
+    region = logits.argmax(1)
+    return region, damages[xp.arange(len(region)), region] * (region > 0)

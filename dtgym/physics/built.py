@@ -30,25 +30,21 @@ class Physics:
 
     def __init__(self, source: Spec) -> None:
         self._source, self.folder, self.spec = source, source.folder, source.structure
+        # That of one step's recordings: (recordings, samples, sensors).
+        self.shape = self.spec.recording.per_step, self.spec.recording.samples, len(self.spec.sensors)
         stored = storage.read(self.folder / "reduced.npz", "reduced", REBUILD)
         if stored.meta.get("structure") != source.structure_hash:
             raise DtgymError(f"{source.path}: [structure] has changed since {self.folder} was built; run `dtgym build`")
         self.inputs = stored.meta.get("inputs")
         self.reduced = ReducedModel.from_stored(self.spec, stored)
         self.outline = Outline(stored["faces"], stored["face_regions"], stored["load_points"])
-        tuned, regions = self.open("simulator.npz", "simulator"), range(len(self.spec.regions) + 1)
-        mixes, extracts = ([tuned[f"{name}{region}"] for region in regions] for name in ("mix", "extract"))
-        self.simulator = Simulator(self.reduced, int(tuned["length"]), mixes, extracts)
+        tuned = self.open("simulator.npz", "simulator")
+        self.simulator = Simulator.from_stored(self.reduced, tuned)
         self.peaks = tuned["peaks"]
         self._frequencies: dict[tuple[int, float], np.ndarray] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return open_physics, (self._source,)
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """That of one step's recordings: (recordings, samples, sensors)."""
-        return self.spec.recording.per_step, self.spec.recording.samples, len(self.spec.sensors)
 
     def frequencies(self, region: int, damage: float) -> np.ndarray:
         """The six lowest, in hertz. They are remembered, because every forecast needs those of all digital states."""
@@ -65,7 +61,7 @@ class Physics:
 
     @cached_property
     def modal(self) -> ReducedModel:
-        """The model that gives natural frequencies: a projection on mode shapes, whether the load excites them or not."""
+        """The model that gives natural frequencies: a projection on mode shapes, excited by the load or not."""
         return ReducedModel.from_stored(self.spec, self.open("modal.npz", "modal"))
 
     @cached_property

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,13 +45,16 @@ class Dynamics(ABC):
     def damaged_stiffness(self, region: int, damage: float) -> Any:
         return self.stiffness - damage * self.region_stiffness[region - 1] if region else self.stiffness
 
-    def histories(self, paces: np.ndarray) -> np.ndarray:
-        """The patterns' histories (samples, paces, patterns) for a load of unit size."""
-        return loads.histories(self.spec.load, paces, self.spec.recording.rate, np.ones(self.spec.recording.samples))
+    @cached_property
+    def histories(self) -> loads.Histories:
+        recording = self.spec.recording
+        return loads.Histories(
+            self.spec.load, recording.rate, np.ones(recording.samples), np.eye(self.patterns.shape[1])
+        )
 
     def motion(self, region: int, damage: float, load: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Displacement and acceleration (dofs, n) at each sample, for n loads (n, 2)."""
-        forces = (self.patterns @ (now.T * load[:, 1]) for now in self.histories(load[:, 0]))
+        forces = (self.patterns @ now.T for now in self.histories(load))
         stiffness, dt = self.damaged_stiffness(region, damage), 1 / self.spec.recording.rate
         return newmark.integrate(self.mass, stiffness, self.rayleigh, dt, forces, self.factorise)
 

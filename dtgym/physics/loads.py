@@ -22,34 +22,44 @@ def parameters(load: Load) -> dict[str, tuple[float, float]]:
     return {"frequency": load.frequency, "amplitude": load.amplitude}
 
 
-def histories(load: Load, pace: np.ndarray, rate: float, gain: np.ndarray) -> np.ndarray:
-    """Each pattern's force (N) or pressure (Pa) at 1/rate, 2/rate, ... for a load of unit size, which is zero at 0.
+class Histories:
+    """Gives the force (N) or pressure (Pa) of each pattern at the times 1/rate, 2/rate, ... At time 0 there is none.
 
-    `gain` (samples,) multiplies the result (samples, paces, patterns), and gives it its length and precision.
+    `gain` (samples,) multiplies the histories, and gives them their length and precision. `blend` (patterns, inputs)
+    combines the patterns.
     """
-    samples, paces = len(gain), len(pace)
-    if load.kind == "harmonic":
-        turns = np.arange(1, samples + 1)[:, None] * (pace / rate)
-        return (np.sin((2 * np.pi * (turns - np.rint(turns))).astype(gain.dtype)) * (1e3 * gain[:, None]))[..., None]
 
-    # Positions count sleeper spacings from one spacing before the first sleeper, where the first axle starts.
-    spacing = math.dist(load.start, load.end) / (load.sleepers - 1)
-    advance = pace[:, None, None] / (3.6 * rate * spacing)
-    lags = (np.array(load.axles)[:, None] - min(load.axles)) / spacing
-    # Only the samples during which an axle crosses matter: (paces, axles, crossing).
-    crossing = np.arange(min(samples, math.ceil((load.sleepers + 1) / advance.min())))
-    sample = (lags / advance).astype(np.intp) + crossing
-    position = (sample + 1) * advance - lags
-    behind = position.astype(np.intp)
-    weight = np.append(1e3 * GRAVITY * gain, gain.dtype.type(0)).take(sample, mode="clip")
-    ahead = (position - behind).astype(gain.dtype) * weight
-    # By the lever rule an axle loads the sleeper behind it and the one ahead, where those exist.
-    index = (sample * paces + np.arange(paces)[:, None, None]) * load.sleepers + behind
-    forces = np.zeros(samples * paces * load.sleepers, gain.dtype)
-    np.add.at(forces, index.clip(0, forces.size - 1).ravel(), (ahead * (behind < load.sleepers)).ravel())
-    exists = (behind > 0) & (behind <= load.sleepers)
-    np.add.at(forces, (index - 1).clip(0, forces.size - 1).ravel(), ((weight - ahead) * exists).ravel())
-    return forces.reshape(samples, paces, load.sleepers)
+    def __init__(self, load: Load, rate: float, gain: np.ndarray, blend: np.ndarray) -> None:
+        self._moving, self._gain = load.kind == "moving", gain[:, None]
+        self._times = np.arange(1, len(gain) + 1)[:, None] / rate
+        if load.kind == "harmonic":
+            self._values = (1e3 * blend).astype(gain.dtype)
+            return
+        # By the lever rule, an axle loads the two sleepers beside it. So the forces are linear in the distance
+        # travelled, between the points at which some axle passes a sleeper. The first starts one spacing short.
+        spacing = math.dist(load.start, load.end) / (load.sleepers - 1)
+        lags, marks = np.array(load.axles) - min(load.axles), spacing * np.arange(load.sleepers + 2)
+        self._knots = np.unique(np.add.outer(lags, marks).round(9))
+        shares = sum(np.maximum(1 - np.abs(self._knots[:, None] - lag - marks[1:-1]) / spacing, 0) for lag in lags)
+        values = 1e3 * GRAVITY * np.asarray(shares) @ blend
+        # Values and rises are packed as complex numbers, so that one look-up and one product interpolate and scale.
+        self._values = (values - 1j * np.diff(values, axis=0, append=0)).astype(np.result_type(gain, np.complex64))
+        self._numbers, self._reach = np.arange(len(self._knots), dtype=float), self._times.T / 3.6  # metres for 1 km/h
+
+    def __call__(self, load: np.ndarray) -> np.ndarray:
+        """The histories (samples, n, inputs) of n loads (n, 2)."""
+        precision = self._gain.dtype
+        scale = self._gain * load[:, 1].astype(precision)
+        if not self._moving:
+            turns = self._times * load[:, 0]
+            return (np.sin((2 * np.pi * (turns - np.rint(turns))).astype(precision)) * scale)[..., None] * self._values
+        # Each load's distances are searched in rising order, which is several times quicker.
+        place = np.interp(load[:, :1] * self._reach, self._knots, self._numbers).T
+        knot, weights = place.astype(np.intp, order="C"), np.empty((*scale.shape, 1), self._values.dtype)
+        weights.real[..., 0], weights.imag[..., 0] = scale, scale * (place - knot).astype(precision)
+        forces = self._values.take(knot, axis=0)
+        forces *= weights
+        return forces.real
 
 
 def patch_points(load: MovingLoad, along: int = 6, across: int = 12) -> np.ndarray:

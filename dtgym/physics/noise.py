@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-# Uniform draws have 24 bits, so no Gaussian draw lies further out than this many standard deviations.
-REACH = math.sqrt(2 * 24 * math.log(2))
+# No uniform draw is below 2^-32, so no Gaussian draw lies further out than this many standard deviations.
+REACH = math.sqrt(2 * 32 * math.log(2))
 
 
 def add_noise(recordings: np.ndarray, snr: float, rngs: Sequence[np.random.Generator]) -> None:
@@ -15,22 +16,34 @@ def add_noise(recordings: np.ndarray, snr: float, rngs: Sequence[np.random.Gener
     Its variance is that of each sensor's signal in each recording, divided by `snr`.
     """
     count, each, samples, sensors = recordings.shape
-    mean = np.full(samples, 1 / samples, np.float32)
-    variance = np.maximum(mean @ np.square(recordings) - np.square(mean @ recordings), 0)
-    noise = standard_normal(rngs, each * samples * sensors)
-    # NumPy is slow along a short last axis, so several samples are laid side by side.
-    side_by_side = math.gcd(samples, 40)
-    noise = noise.reshape(count, each, -1, side_by_side * sensors)
-    noise *= np.sqrt(variance / np.float32(snr))[:, :, None, np.arange(side_by_side * sensors) % sensors]
+    average, spread = _operators(samples, sensors, snr)
+    deviation = np.sqrt(np.abs(average @ np.square(recordings) - np.square(average @ recordings)) @ spread)
+    noise = standard_normal(rngs, each * samples * sensors).reshape(count, each, -1, spread.shape[1])
+    noise *= deviation
     recordings += noise.reshape(recordings.shape)
 
 
+@lru_cache(maxsize=16)
+def _operators(samples: int, sensors: int, snr: float) -> tuple[np.ndarray, np.ndarray]:
+    """Matrices that average over time, and that lay out noise variances for several samples side by side.
+
+    NumPy is slow along an axis as short as the sensors'.
+    """
+    side_by_side = np.tile(np.eye(sensors), math.gcd(samples, 40))
+    return np.full((1, samples), 1 / samples, np.float32), (side_by_side / snr).astype(np.float32)
+
+
 def standard_normal(rngs: Sequence[np.random.Generator], size: int) -> np.ndarray:
-    """Float32 draws (generators, size) by the Box-Muller transform, which vectorises where NumPy's own does not."""
+    """Float32 draws (generators, size) by the Box-Muller transform, which vectorises where NumPy's own does not.
+
+    The generators must give 64 bits at a time, as all of NumPy's do but the Mersenne Twister.
+    """
     draws = np.empty((len(rngs), 2, (size + 1) // 2), np.float32)
     for rng, row in zip(rngs, draws, strict=True):
-        rng.random(dtype=np.float32, out=row)
-    radius, angle = 1 - draws[:, 0], draws[:, 1] * np.float32(2 * np.pi)
+        row[:] = np.asarray(rng.bit_generator.random_raw(row.shape[1])).view(np.int32).reshape(row.shape)
+    radius, angle = np.abs(draws[:, 0]), draws[:, 1] * (np.pi / 2**31)
+    radius += 0.5
+    radius *= 2.0**-31
     np.log(radius, out=radius)
     radius *= -2
     np.sqrt(radius, out=radius)

@@ -48,10 +48,10 @@ class ReducedModel(Dynamics):
             responses[:, :, chosen] = gains[:, :, chosen] @ np.ascontiguousarray(motion.transpose(1, 2, 0))[:, None]
         return responses
 
-    def unit_responses(self, region: int, damages: np.ndarray, paces: np.ndarray) -> np.ndarray:
-        """Newmark's recordings for a load of unit size, by convolution: (damages, paces, samples, sensors)."""
+    def responses(self, region: int, damages: np.ndarray, load: np.ndarray) -> np.ndarray:
+        """Newmark's recordings (damages, n, samples, sensors) for n loads (n, 2), by exact convolution."""
         samples = self.spec.recording.samples
-        forces = np.fft.rfft(self.histories(paces), 2 * samples, axis=0)
+        forces = np.fft.rfft(self.histories(load), 2 * samples, axis=0)
         responses = []
         for impulse in self.impulse_responses(region, damages):
             transfer = np.fft.rfft(impulse, 2 * samples).transpose(2, 0, 1).copy()

@@ -1,21 +1,20 @@
 """The fast simulator: the reduced model's Newmark solution, computed as a convolution.
 
 At fixed damage the model is linear and time-invariant, so a recording is the load's history convolved with Newmark's
-impulse response, which one FFT product gives. The load is exact. Only the dependence on damage is interpolated,
-between impulse responses at Chebyshev nodes.
+impulse response, which one FFT product gives. The history is that of the very speed or frequency. The dependence on
+damage is interpolated, between impulse responses at Chebyshev nodes.
 """
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from dtgym.physics import loads
+from dtgym.physics.loads import Histories
 from dtgym.physics.reduced import ReducedModel
-
-# Signals are multiplied by an exponential that falls this far over the FFT's length, and divided by it afterwards.
-# What wraps around is damped as much, so the FFT needs little padding.
-_FADE = 1e-3
+from dtgym.storage import Stored
 
 
 def damage_nodes(limits: tuple[float, float], count: int) -> np.ndarray:
@@ -27,64 +26,93 @@ def _angles(count: int) -> np.ndarray:
     return np.pi * (np.arange(count) + 0.5) / count
 
 
+@dataclass(frozen=True)
+class Compression:
+    """The few inputs and signals that carry one region's response.
+
+    `blend` (patterns, inputs) combines the load's patterns. `extract` (nodes, signals, sensors) forms the signals from
+    the readings at every damage node, and `mix`, of the same shape, forms those readings again.
+    """
+
+    blend: np.ndarray
+    extract: np.ndarray
+    mix: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """`length` is the FFT's. `mixes[region]` (nodes, signals, sensors) forms each node's readings from a few signals.
+    """`length` is the FFT's, and `regions` holds each region's compression.
 
-    `extracts[region]`, of the same shape, is its inverse: it forms those signals from the readings.
+    Signals are multiplied by an exponential that falls to `fade` over that length, and divided by it afterwards. What
+    wraps around is damped as much, so the FFT needs little padding.
     """
 
     model: ReducedModel
     length: int
-    mixes: list[np.ndarray]
-    extracts: list[np.ndarray]
-    _tables: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
+    fade: float
+    regions: dict[int, Compression]
+    _tables: dict[int, tuple[Histories, np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def from_stored(cls, model: ReducedModel, stored: Stored) -> Self:
+        regions = {
+            region: Compression(*(stored[f"{part.name}{region}"] for part in fields(Compression)))
+            for region in range(len(model.spec.regions) + 1)
+        }
+        return cls(model, int(stored["length"]), float(stored["fade"]), regions)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        parts = {f"{name}{region}": value for region, own in self.regions.items() for name, value in vars(own).items()}
+        return parts | {"length": np.array(self.length), "fade": np.array(self.fade)}
 
     def simulate(self, region: int, damage: np.ndarray, load: np.ndarray) -> np.ndarray:
-        """Noise-free float32 recordings (n, k, samples, sensors) for `damage` (n,) in one region and loads (n, k, 2)."""
-        spec, (count, each, _) = self.model.spec, load.shape
-        transfer, series = self._region_tables(region)
-        bins, patterns, signals = transfer.shape
+        """Noise-free float32 recordings (n, k, samples, sensors) for damage (n,) in one region and loads (n, k, 2)."""
+        histories, transfer, series = self._region_tables(region)
+        (count, each, _), (bins, inputs, signals) = load.shape, transfer.shape
         mix = (self._polynomials(damage, len(series)) @ series).reshape(count, 2 * signals, -1)
-        history = loads.histories(spec.load, load[..., 0].ravel(), spec.recording.rate, self._fade)
-        forces = np.fft.rfft(history, axis=0, norm="ortho")
+        forces = np.fft.rfft(histories(load.reshape(-1, 2)).reshape(self.length, -1), axis=0, norm="ortho")
 
         # Two orders of the same product. Complex arrays are viewed as real ones to be mixed.
-        if patterns == 1:
+        if inputs == 1:
             gains = (transfer[:, 0].view(np.float32) @ mix).view(np.complex64)
-            spectra = forces.reshape(bins, count, each, 1).transpose(1, 2, 0, 3) * gains[:, None]
+            spectra = np.multiply(
+                forces.T.reshape(count, each, 1, bins), gains.swapaxes(1, 2).copy()[:, None], order="C"
+            ).swapaxes(2, 3)
         else:
-            unmixed = (forces @ transfer).view(np.float32).reshape(bins, count, each, -1)
+            unmixed = (forces.reshape(bins, -1, inputs) @ transfer).view(np.float32).reshape(bins, count, each, -1)
             spectra = (unmixed.transpose(1, 2, 0, 3) @ mix[:, None]).view(np.complex64)
 
-        recordings = np.fft.irfft(spectra, self.length, axis=2, norm="ortho")[:, :, : spec.recording.samples]
-        recordings = recordings * self._unfade
-        recordings *= load[..., 1, None, None].astype(np.float32)
-        return recordings
+        faded = np.empty((count, each, self.length, spectra.shape[3]), np.float32)
+        np.fft.irfft(spectra, self.length, axis=2, norm="ortho", out=faded)
+        return faded[:, :, : len(self._unfade)] * self._unfade
 
     def _polynomials(self, damage: np.ndarray, count: int) -> np.ndarray:
-        low, high = np.log1p(-self.model.spec.damage[0]), np.log1p(-self.model.spec.damage[1])
-        x = (2 * np.log1p(-damage) - low - high) / (high - low)
-        return np.cos(np.arccos(np.minimum(np.maximum(x, -1), 1))[:, None] * np.arange(count)).astype(np.float32)
+        """Chebyshev's (n, count), in plain floats: on arrays this short they are quicker than NumPy's calls."""
+        low, high = (math.log1p(-limit) for limit in self.model.spec.damage)
+        places = ((2 * math.log1p(-value) - low - high) / (high - low) for value in damage.tolist())
+        angles = [math.acos(max(-1.0, min(place, 1.0))) for place in places]
+        return np.array([[math.cos(order * angle) for order in range(count)] for angle in angles], np.float32)
 
-    def _region_tables(self, region: int) -> tuple[np.ndarray, np.ndarray]:
-        """The signals' transfer functions (bins, patterns, signals), and the mix as a Chebyshev series in damage."""
+    def _region_tables(self, region: int) -> tuple[Histories, np.ndarray, np.ndarray]:
+        """The inputs' histories, the transfer functions (bins, inputs, signals), and the mix as a Chebyshev series."""
         if region not in self._tables:
-            mix, samples = self.mixes[region], self.model.spec.recording.samples
-            impulses = self.model.impulse_responses(region, damage_nodes(self.model.spec.damage, len(mix)))
-            signals = np.tensordot(impulses, self.extracts[region], ((0, 2), (0, 2))) * self._fade[:samples, None]
-            transfer = np.fft.rfft(signals, self.length, axis=1).transpose(1, 0, 2).astype(np.complex64, order="C")
-            at_nodes = np.cos(np.outer(_angles(len(mix)), np.arange(len(mix))))
-            series = np.linalg.solve(at_nodes, np.kron(mix, np.eye(2)).reshape(len(mix), -1))
-            self._tables[region] = transfer, series.astype(np.float32)
+            own, spec = self.regions[region], self.model.spec
+            nodes = len(own.mix)
+            impulses = self.model.impulse_responses(region, damage_nodes(spec.damage, nodes))
+            signals = np.tensordot(impulses, own.extract, ((0, 2), (0, 2))).transpose(1, 0, 2)
+            faded = own.blend.T @ signals * self._fading[: len(signals), None, None]
+            transfer = np.fft.rfft(faded, self.length, axis=0).astype(np.complex64, order="C")
+            at_nodes = np.cos(np.outer(_angles(nodes), np.arange(nodes)))
+            series = np.linalg.solve(at_nodes, np.kron(own.mix, np.eye(2)).reshape(nodes, -1)).astype(np.float32)
+            self._tables[region] = Histories(spec.load, spec.recording.rate, self._fading, own.blend), transfer, series
         return self._tables[region]
 
     @cached_property
-    def _fade(self) -> np.ndarray:
+    def _fading(self) -> np.ndarray:
         """Zero past the recording's end, which pads the FFT."""
         sample = np.arange(self.length)
-        return (_FADE ** (sample / self.length) * (sample < self.model.spec.recording.samples)).astype(np.float32)
+        return (self.fade ** (sample / self.length) * (sample < self.model.spec.recording.samples)).astype(np.float32)
 
     @cached_property
     def _unfade(self) -> np.ndarray:
-        return np.tile(1 / self._fade[: self.model.spec.recording.samples, None], len(self.model.spec.sensors))
+        return np.tile(1 / self._fading[: self.model.spec.recording.samples, None], len(self.model.spec.sensors))

@@ -63,7 +63,7 @@ class Structure:
             return self._physics.full_order.simulate(region, damage, values)[0]
         if region and not self._spec.damage[0] <= damage <= self._spec.damage[1]:
             return self._physics.reduced.simulate(region, damage, values)[0]
-        with single_threaded():
+        with single_threaded:
             recordings = self._physics.simulator.simulate(region, np.array([damage], float), values[None])
         return recordings[0, 0].astype(float)
 

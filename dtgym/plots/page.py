@@ -11,7 +11,8 @@ CAUTION = "The models know only their simulated structure. Nothing here is a bas
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
 img { max-width: 100%; max-height: 90vh } table { border-collapse: collapse; font-size: 14px }
-th, td { text-align: left; padding: .2rem .8rem; border-bottom: 1px solid #ddd } footer { margin-top: 2rem; color: #666 }
+th, td { text-align: left; padding: .2rem .8rem; border-bottom: 1px solid #ddd }
+footer { margin-top: 2rem; color: #666 }
 """
 
 

@@ -27,7 +27,7 @@ T = TypeVar("T", bound=Table)
 
 @dataclass(frozen=True)
 class Spec:
-    """A validated specification. `owner` is the file that holds the [structure] table: this one, or one that it names."""
+    """A validated specification. `owner` is the file with the [structure] table: this one, or one that it names."""
 
     path: Path
     name: str

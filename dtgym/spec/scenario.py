@@ -34,7 +34,7 @@ class Degrade(Table):
 
 class DegradeModel(Table):
     onset: Probability
-    start: Distribution = [1.0]  # noqa: RUF012 (pydantic copies defaults)
+    start: Distribution = [1.0]
     worsen: Distribution
 
 
@@ -49,7 +49,7 @@ class RepairModel(Table):
 class ActionBase(Table):
     name: Name
     reward: Number
-    load: dict[str, Range] = {}  # noqa: RUF012
+    load: dict[str, Range] = {}
 
 
 class Operate(ActionBase):

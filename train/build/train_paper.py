@@ -64,7 +64,8 @@ def _fit(work: Workspace, key: str, network: int, inputs: np.ndarray, labels: np
             weights[f"{name}{layer}"] = torch.tensor(value, dtype=torch.float32, device=device, requires_grad=True)
     # Adam's weight_decay adds the gradient of the L2 term.
     optimizer = torch.optim.Adam(weights.values(), _RATE, weight_decay=2 * _L2, fused=True)
-    halved = device.type == "cpu" and bool(getattr(torch.cpu, "get_capabilities", dict)().get("avx512_bf16"))
+    capabilities = torch.cpu.get_capabilities() if hasattr(torch.cpu, "get_capabilities") else {}
+    halved = device.type == "cpu" and bool(capabilities.get("avx512_bf16"))
 
     def loss(rows: np.ndarray, rng: np.random.Generator | None) -> torch.Tensor:
         def dropout(h: torch.Tensor) -> torch.Tensor:

@@ -1,4 +1,7 @@
-"""Tuning the fast simulator: the fewest damage nodes, signals and FFT points that keep it accurate."""
+"""Tuning the fast simulator: the fewest damage nodes, signals, inputs and FFT points that keep it accurate."""
+
+from bisect import bisect_left
+from dataclasses import replace
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -7,14 +10,15 @@ from dtgym import storage
 from dtgym.errors import DtgymError
 from dtgym.physics import loads
 from dtgym.physics.reduced import ReducedModel
-from dtgym.physics.simulator import Simulator, damage_nodes
+from dtgym.physics.simulator import Compression, Simulator, damage_nodes
 from dtgym.train.build.workspace import Result, Workspace
 from dtgym.train.progress import track
 
-# The simulator promises 1e-3 on every sensor. Probes are few, so they are held to much less.
-_TOLERANCE = 3e-4
+# The simulator promises 1e-3 on every sensor. This is what the worst probe may be off after each saving in turn; the
+# rest is left for what falls between the probes.
+_AFTER_SIGNALS, _AFTER_NODES, _AFTER_INPUTS, _AFTER_FADING = 3.5e-4, 4.5e-4, 6e-4, 7e-4
 _NODES = (4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 48, 64, 96)
-_PADDINGS = (1.05, 1.25, 1.5, 2.0)
+_PADDINGS = ((1.05, 1e-3), (1.05, 3e-4), (1.25, 1e-4), (1.5, 1e-4), (2.0, 1.0))  # with their fades; the last is exact
 
 
 def sensor_errors(approximate: np.ndarray, exact: np.ndarray) -> np.ndarray:
@@ -27,61 +31,79 @@ def tune(work: Workspace, reduced: storage.Stored) -> storage.Stored:
     model = ReducedModel.from_stored(work.spec.structure, reduced)
 
     def make() -> Result:
-        spec = model.spec
-        pace, size = loads.parameters(spec.load).values()
-        paces, damages = np.linspace(*pace, 25), np.linspace(*spec.damage, 6)
-        regions = range(len(spec.regions) + 1)
-        exact = [model.unit_responses(region, damages, paces) for region in regions]
-        probes = np.broadcast_to(np.column_stack([paces, np.ones_like(paces)]), (len(damages), len(paces), 2))
-        lengths = [next_fast_len(int(padding * spec.recording.samples), real=True) for padding in _PADDINGS]
-
-        def error(simulator: Simulator, region: int) -> float:
-            return float(sensor_errors(simulator.simulate(region, damages, probes), exact[region]).max())
-
-        mixes, extracts = [], []
-        for region in track(regions, "Tuning the simulator"):
-            for count in _NODES if region else (1,):
-                mix, extract = _signals(model.unit_responses(region, damage_nodes(spec.damage, count), paces))
-                trial = Simulator(model, lengths[-1], [*mixes, mix], [*extracts, extract])
-                if error(trial, region) <= _TOLERANCE * 0.7:
-                    break
-            else:
-                raise DtgymError(
-                    f"structure.regions[{region}]: the response changes too sharply with damage to be interpolated; "
-                    "shorten the recording, raise the damping, or move any sensor that reads almost nothing"
-                )
-            mixes, extracts = trial.mixes, trial.extracts
-
-        for length in lengths:
-            if (worst := max(error(Simulator(model, length, mixes, extracts), r) for r in regions)) <= _TOLERANCE:
+        probes = [_Probes(model, region) for region in range(len(model.spec.regions) + 1)]
+        regions = {own.region: _compress(own) for own in track(probes, "Tuning the simulator")}
+        for padding, fade in _PADDINGS:
+            length = next_fast_len(int(padding * model.spec.recording.samples), real=True)
+            simulator = Simulator(model, length, fade, regions)
+            if (worst := max(own.error(simulator) for own in probes)) <= _AFTER_FADING:
                 break
         # The largest reading of each sensor, with room for what falls between the probes.
-        peaks = 1.5 * size[1] * np.abs(exact).max(axis=(0, 1, 2, 3))
-        arrays = {f"mix{r}": mixes[r] for r in regions} | {f"extract{r}": extracts[r] for r in regions}
-        return arrays | {"length": np.array(length), "peaks": peaks}, {
-            "reduced": reduced.meta["inputs"],
-            "error": worst,
-        }
+        peaks = 1.5 * np.max([np.abs(own.exact).max(axis=(0, 1, 2)) for own in probes], axis=0)
+        return simulator.arrays() | {"peaks": peaks}, {"reduced": reduced.meta["inputs"], "error": worst}
 
     return work.stage(work.spec.folder / "simulator.npz", "simulator", work.key(reduced.meta["inputs"]), make)
 
 
-def _signals(responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The few combinations of every node's sensors that explain responses (nodes, paces, samples, sensors)."""
+class _Probes:
+    """Exact recordings of one region, on a grid of damages and paces, under the largest load."""
+
+    def __init__(self, model: ReducedModel, region: int) -> None:
+        pace, size = loads.parameters(model.spec.load).values()
+        self.model, self.region, self.damages = model, region, np.linspace(*model.spec.damage, 6 if region else 1)
+        self.load = np.column_stack([np.linspace(*pace, 41), np.full(41, size[1])])
+        self.exact = model.responses(region, self.damages, self.load).astype(np.float32)
+
+    def error(self, simulator: Simulator) -> float:
+        fast = simulator.simulate(self.region, self.damages, np.tile(self.load, (len(self.damages), 1, 1)))
+        return float(sensor_errors(fast, self.exact).max())
+
+    def error_of(self, compression: Compression) -> float:
+        return self.error(Simulator(self.model, 2 * self.model.spec.recording.samples, 1.0, {self.region: compression}))
+
+
+def _compress(probes: _Probes) -> Compression:
+    model, region, patterns = probes.model, probes.region, probes.model.patterns.shape[1]
+    for count in _NODES if region else (1,):
+        nodes = damage_nodes(model.spec.damage, count)
+        compression = Compression(np.eye(patterns), *_signals(model.responses(region, nodes, probes.load)))
+        if probes.error_of(compression) <= _AFTER_NODES:
+            break
+    else:
+        raise DtgymError(
+            f"structure: the response (region {region}) cannot be interpolated in damage; shorten the recording, raise "
+            "the damping, or move any sensor that reads almost nothing"
+        )
+    blends = _inputs(probes, nodes)
+
+    def enough(size: int) -> bool:
+        return probes.error_of(replace(compression, blend=blends[:, :size])) <= _AFTER_INPUTS
+
+    return replace(compression, blend=blends[:, : bisect_left(range(patterns), True, lo=1, key=enough)])
+
+
+def _signals(responses: np.ndarray) -> list[np.ndarray]:
+    """`extract` and `mix`: the few combinations that explain responses (nodes, paces, samples, sensors)."""
     nodes, paces, _, sensors = responses.shape
     rows = responses.transpose(0, 3, 1, 2).reshape(nodes * sensors, paces, -1)
     rows = rows / np.linalg.norm(rows, axis=(0, 2), keepdims=True)
     scale = np.linalg.norm(rows, axis=(1, 2))
     rows /= scale[:, None, None]
-    flat = rows.reshape(len(rows), -1)
+    flat, energy = rows.reshape(len(rows), -1), np.square(rows).sum(axis=2)
     vectors = np.linalg.eigh(flat @ flat.T)[1][:, ::-1]
-    left, energy = flat.copy(), np.square(rows).sum(axis=2)
-    for size, vector in enumerate(vectors.T, 1):  # noqa: B007
-        left -= np.outer(vector, vector @ flat)
-        if (np.square(left).reshape(rows.shape).sum(axis=2) <= (_TOLERANCE / 2) ** 2 * energy).all():
-            break
-    mix, extract = (
-        (vectors[:, :size] * factor[:, None]).reshape(nodes, sensors, size).transpose(0, 2, 1)
-        for factor in (scale, 1 / scale)
-    )
-    return mix, extract
+
+    def enough(size: int) -> bool:
+        left = flat - vectors[:, :size] @ (vectors[:, :size].T @ flat)
+        return bool((np.square(left).reshape(rows.shape).sum(axis=2) <= _AFTER_SIGNALS**2 * energy).all())
+
+    kept = vectors[:, : bisect_left(range(len(rows)), True, lo=1, key=enough)]
+    return [(kept * factor[:, None]).reshape(nodes, sensors, -1).transpose(0, 2, 1) for factor in (1 / scale, scale)]
+
+
+def _inputs(probes: _Probes, nodes: np.ndarray) -> np.ndarray:
+    """Orthonormal blends (patterns, patterns), by how much the sensors feel them at the frequencies of the load."""
+    model = probes.model
+    loudness = np.sqrt(np.square(np.abs(np.fft.rfft(model.histories(probes.load), axis=0))).mean(axis=(1, 2)))
+    felt = np.fft.rfft(model.impulse_responses(probes.region, nodes)) * loudness
+    felt = (felt / probes.exact.std(axis=(0, 1, 2))[:, None]).swapaxes(0, 1).reshape(felt.shape[1], -1)
+    return np.linalg.eigh((felt @ felt.conj().T).real)[1][:, ::-1]

@@ -43,17 +43,18 @@ def _model_line(result: dict[str, Any]) -> str:
 
 def _summary(result: dict[str, Any]) -> list[str]:
     lines, test = [_model_line(result)], result["full_order"]
+    low, high = test["interval"]
     if refined := result["refined"]:
         lines.append(
             f"Refined to {refined['dofs']:,} dofs, the first two frequencies move {refined['change']:.2%} at most."
         )
     lines += [
-        f"Reduced model: {result['modes']} modes. On {test['solves']} unseen solves it is {result['overall_error']:.4%} off "
-        f"overall, {result['worst_recording_error']:.4%} on the worst recording, and {result['worst_sensor_error']:.4%} on "
-        "the worst sensor.",
-        f"Network ({result['network']}): {test['accuracy']:.2%} of states right on noisy full-order recordings (95% interval "
-        f"{test['interval'][0]:.2%} to {test['interval'][1]:.2%}), and {result['reduced_order_accuracy']:.2%} in "
-        f"{result['confusion_steps']:,} reduced-model steps.",
+        f"Reduced model: {result['modes']} modes. Error on {test['solves']} unseen solves:",
+        f"  {result['overall_error']:.4%} overall, {result['worst_recording_error']:.4%} on the worst recording, "
+        f"{result['worst_sensor_error']:.4%} on the worst sensor.",
+        f"States that the {result['network']} network gets right:",
+        f"  {test['accuracy']:.2%} on noisy full-order recordings (95% interval {low:.2%} to {high:.2%}),",
+        f"  {result['reduced_order_accuracy']:.2%} in {result['confusion_steps']:,} reduced-model steps.",
         f"Built in {result['folder']}; its stages took {result['seconds'] / 60:.1f} min.",
     ]
     if result["overall_error"] > 1e-3 or result["worst_sensor_error"] > 5e-3:

@@ -21,13 +21,12 @@ from dtgym.errors import DtgymError
 from dtgym.scenario import Scenario
 from dtgym.train.learn.job import Job
 
-
 # Shares of life at which the time features bend; closer together near the end, where decisions change fastest.
 _KNOTS = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.27, 0.34, 0.42, 0.5, 0.58, 0.66, 0.74, 0.85, 1])
 
 
 class BeliefFeatures(BaseFeaturesExtractor):
-    """The belief; its sums over regions, so that what is learned in one serves in the others; and ramps in the life left.
+    """The belief; its sums over regions, so that what is learned in one serves in all; and ramps in the life left.
 
     They are `relu(observation @ bend - knots) @ mix + offset`, all fixed, so they export as one more plain layer.
     """

@@ -35,7 +35,7 @@ def train(job: Job, threads: int | None = None, show_progress: bool = True, eval
     before = torch.get_num_threads()
     torch.set_num_threads(1)  # more only slow networks this small
     try:
-        with single_threaded(), progress_bar(job.folder.name, job.recipe.steps, show_progress) as report:
+        with single_threaded, progress_bar(job.folder.name, job.recipe.steps, show_progress) as report:
             return _train(job, threads, report, evaluations)
     finally:
         torch.set_num_threads(before)
