@@ -136,7 +136,7 @@ def _supports(spec: StructureSpec, elements: Elements) -> tuple[sparse.csr_array
 
     held = fixed | (springs.diagonal() > 1e-9 * springs.diagonal().max()).reshape(-1, 3)
     for body in elements.bodies():
-        centre = elements.nodes[body].mean(axis=0)
+        centre = (elements.nodes[body].min(axis=0) + elements.nodes[body].max(axis=0)) / 2
         arms = (elements.nodes[body] - centre) / np.ptp(elements.nodes[body], axis=0).max()
         rigid = np.stack([*np.broadcast_arrays(*np.eye(3), arms)[:3], *np.cross(np.eye(3)[:, None], arms)], axis=-1)
         restrained = rigid[held[body]]

@@ -39,14 +39,20 @@ def test_mesh_files_give_the_cantilevers_frequency_and_groups(cli, meshed, name)
 
 
 def test_abaqus_comments_shared_set_names_and_windows_text(tmp_path):
-    nodes = [f"{4 * i + n + 1}, {i}, {y}, {z}" for i in range(4) for n, (y, z) in enumerate([(0, 0), (1, 0), (1, 1), (0, 1)])]
+    nodes = [
+        f"{4 * i + n + 1}, {i}, {y}, {z}" for i in range(4) for n, (y, z) in enumerate([(0, 0), (1, 0), (1, 1), (0, 1)])
+    ]
     cells = [", ".join(map(str, [i + 1, *range(4 * i + 1, 4 * i + 9)])) for i in range(3)]
     lines = ["*Node", *nodes[:5], "** Brücke", *nodes[5:], "*Element, type=c3d8r", cells[0]]
     lines += ["*Element, type=C3D8, elset=far", cells[1], '*Element, type=C3D8, elset="far"', cells[2]]
     lines += ["*Nset, nset=left, generate", "1, 4, 1"]
     (tmp_path / "a.inp").write_bytes("\r\n".join(lines).encode("latin-1"))
     mesh = read_mesh(tmp_path / "a.inp", 1.0)
-    assert (len(mesh.cells), mesh.cell_groups["far"].tolist(), mesh.point_groups["left"].tolist()) == (3, [1, 2], [0, 1, 2, 3])
+    assert (len(mesh.cells), mesh.cell_groups["far"].tolist(), mesh.point_groups["left"].tolist()) == (
+        3,
+        [1, 2],
+        [0, 1, 2, 3],
+    )
     (tmp_path / "a.inp").write_text("\n".join([*lines, "*Instance, name=a, part=b", "0., 0., 5."]) + "\n")
     with pytest.raises(dtgym.DtgymError, match="moved instance"):
         read_mesh(tmp_path / "a.inp", 1.0)
@@ -54,7 +60,9 @@ def test_abaqus_comments_shared_set_names_and_windows_text(tmp_path):
 
 def test_mesh_faults_are_named(cli, meshed, tmp_path):
     name = "tetrahedra-linear.msh"
-    assert "unknown group 'wall'; the mesh has: body, clamp" in cli.error("build", meshed(name, ('"clamp"', '"wall"')), "--check")
+    assert "unknown group 'wall'; the mesh has: body, clamp" in cli.error(
+        "build", meshed(name, ('"clamp"', '"wall"')), "--check"
+    )
     assert "in no part" in cli.error("build", meshed(name, ('"body"', '"root"')), "--check")
     assert "length unit" in cli.error("build", meshed(name, (', unit = "mm"', "")), "--check")
     spec = meshed(name)

@@ -18,7 +18,11 @@ CLAMP = 'supports = [{ box = [[0, 0, 0], [0, 0.2, 0.1]], fixed = "xyz" }]'
         ("[scenario]", "[senario]\n[scenario]", "senario: unknown key (did you mean 'scenario'?)"),
         ("reward = 10", "", "scenario.actions[1].reward: is missing"),
         ("reward = 10", 'reward = "__import__(1)"', "scenario.actions[1].reward: Input should be a valid number"),
-        ("worsen = [0.8, 0.2]", "worsen = [0.8, 0.3]", "scenario.actions[1].model.worsen: probabilities must sum to one"),
+        (
+            "worsen = [0.8, 0.2]",
+            "worsen = [0.8, 0.3]",
+            "scenario.actions[1].model.worsen: probabilities must sum to one",
+        ),
         ("onset = 0.15", "onset = 0.6", "scenario.actions[1].model.onset: is for each region, and sums to 1.2"),
         ("[1, 0.1, 0]", "[1, 0.1, -0.05]", "structure.sensors[1].at: 'near' at [1.0, 0.1, -0.05] m is off the body"),
         ("[1, 0.1, 0]", "[0, 0.1, 0]", "structure.sensors[1]: it sits on a fixed support"),
@@ -26,13 +30,21 @@ CLAMP = 'supports = [{ box = [[0, 0, 0], [0, 0.2, 0.1]], fixed = "xyz" }]'
         ("box = [[1, 0, 0], [2, 0.2, 0.1]]", 'group = "mid"', "structure.regions[2].group: unknown volume group 'mid'"),
         (CLAMP, "", "structure.supports: the structure is unsupported"),
         ("[0, 0.2, 0.1]], fixed", "[0, 0.2, 0]], fixed", "structure.supports: the structure is unsupported"),
-        ('"steel" }]', '"steel" }, { box = [[5, 0, 0], [6, 1, 1]], material = "steel" }]', "the body around [5.5, 0.5, 0.5]"),
+        (
+            '"steel" }]',
+            '"steel" }, { box = [[5, 0, 0], [6, 1, 1]], material = "steel" }]',
+            "the body around [5.5, 0.5, 0.5]",
+        ),
         ('material = "steel"', 'material = "iron"', "parts[1].material is 'iron'"),
         ("element_size = 0.5", "element_size = 0.0001", "the limit is 300,000"),
         ("[[2.5, 0, 0.1], [3, 0.2, 0.1]]", "[[2.5, 0, 1], [3, 0.2, 1]]", "structure.load: it is empty"),
         ("frequency = [15, 25]", "frequency = [25, 15]", "structure.load.frequency: a range is [lowest, highest]"),
         ('name = "far"', 'name = "NEAR"', "two sensors are named"),
-        ("levels = [0.35, 0.55, 0.75]", "levels = [0.35, 0.55]", "levels needs one nominal damage for each of the 3 bins"),
+        (
+            "levels = [0.35, 0.55, 0.75]",
+            "levels = [0.35, 0.55]",
+            "levels needs one nominal damage for each of the 3 bins",
+        ),
         ("{ rate = 3 }", "{ rate = 3, regions = [1] }", "scenario.health: must cover each of the regions"),
         ("reward = 10", "reward = 10\nload = { speed = [1, 2] }", "this load has amplitude and frequency"),
         ("format = 1", "format = 2", "upgrade dtgym"),
@@ -62,7 +74,24 @@ def test_toml_as_editors_save_it(edited, encoding, newline):
 def test_fuzzed_toml_gives_a_model_or_our_own_error(edited):
     path, rng, outcomes = edited(), np.random.default_rng(0), []
     tokens = re.split(r"([\s,=\[\]{}]+)", path.read_text())
-    oddities = ["0", "-1", "1e308", "1e-300", "nan", "inf", "true", '""', '"."', "[]", "{}", "[[]]", "9" * 30, "2020-01-01", "\x00", "1e14"]
+    oddities = [
+        "0",
+        "-1",
+        "1e308",
+        "1e-300",
+        "nan",
+        "inf",
+        "true",
+        '""',
+        '"."',
+        "[]",
+        "{}",
+        "[[]]",
+        "9" * 30,
+        "2020-01-01",
+        "\x00",
+        "1e14",
+    ]
     for _ in range(500):
         changed = list(tokens)
         for place in 2 * rng.integers(len(tokens) // 2, size=rng.integers(1, 3)):

@@ -26,7 +26,13 @@ def bar(size=0.25, direction="z", **changes):
             "supports": [{"box": ROOT_FACE, "fixed": "xyz"}],
             "regions": [{"name": "root", "box": [[0, 0, 0], [1, WIDTH, DEPTH]]}],
             "sensors": [{"name": "tip", "at": [LENGTH, 0.07, 0.05], "direction": direction}],
-            "load": {"kind": "harmonic", "box": TIP_FACE, "direction": direction, "amplitude": [1, 2], "frequency": [1, 2]},
+            "load": {
+                "kind": "harmonic",
+                "box": TIP_FACE,
+                "direction": direction,
+                "amplitude": [1, 2],
+                "frequency": [1, 2],
+            },
             "recording": {"rate": 100, "samples": 32, "snr": 100},
         }
         | changes
@@ -69,14 +75,18 @@ def test_springs_act_in_series_with_the_body():
 def test_axial_frequency_converges_at_fourth_order():
     supports = [{"box": ROOT_FACE, "fixed": "xyz"}, {"box": [[0, 0, 0], [LENGTH, WIDTH, DEPTH]], "fixed": "yz"}]
     exact = np.sqrt(E / RHO) / (4 * LENGTH)
-    coarse, fine = (model_of(bar(size, "x", supports=supports)).frequencies(count=1)[0] / exact - 1 for size in (1, 0.5))
+    coarse, fine = (
+        model_of(bar(size, "x", supports=supports)).frequencies(count=1)[0] / exact - 1 for size in (1, 0.5)
+    )
     assert np.log2(coarse / fine) == pytest.approx(4, abs=0.2)
 
 
 @pytest.mark.parametrize("convert", [lambda mesh: mesh, tetrahedra])
 def test_stiffness_equals_scikit_fems_own_form(convert):
     mesh = convert(mesh_boxes(bar(2)))
-    elements = Elements(replace(mesh, points=mesh.points + np.random.default_rng(0).normal(0, 0.005, mesh.points.shape)))
+    elements = Elements(
+        replace(mesh, points=mesh.points + np.random.default_rng(0).normal(0, 0.005, mesh.points.shape))
+    )
     basis = skfem.Basis(elements.grid, skfem.ElementVector(elements.element), intorder=4)
     theirs = linear_elasticity(*lame_parameters(1.0, 0.3)).assemble(basis).toarray()
     ours = elements.stiffness(np.ones(len(mesh.cells)), np.full(len(mesh.cells), 0.3)).toarray()
@@ -100,7 +110,8 @@ def test_train_load_follows_the_lever_rule():
     travelled = np.arange(1, 601)[:, None] / 400 * paces / 3.6
     distance = travelled[..., None, None] - np.array(load.axles) - 0.65 * np.arange(1, 26)[:, None]
     expected = 9810 * np.maximum(1 - np.abs(distance) / 0.65, 0).sum(axis=-1)
-    np.testing.assert_allclose(loads.histories(load, paces, 400, np.ones(600)), expected, atol=1e-7)
+    histories = loads.Histories(load, 400, np.ones(600), np.eye(25))
+    np.testing.assert_allclose(histories(np.column_stack([paces, np.full(5, 17)])), 17 * expected, atol=1e-5)
 
 
 def test_beam_agrees_with_an_independent_model():

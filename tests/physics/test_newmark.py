@@ -39,7 +39,9 @@ def test_modal_recurrence_equals_stepping():
     eigenvalues, forces = np.array([40.0, 9e3, 1e7]), np.zeros((60, 3))
     forces[0] = 1
     stepped = run(np.eye(3), np.diag(eigenvalues), (0.5, 1e-3), 0.005, forces)
-    np.testing.assert_allclose(newmark.modal_impulse_responses(eigenvalues, (0.5, 1e-3), 0.005, 60), stepped, atol=1e-11)
+    np.testing.assert_allclose(
+        newmark.modal_impulse_responses(eigenvalues, (0.5, 1e-3), 0.005, 60), stepped, atol=1e-11
+    )
 
 
 def test_rayleigh_damping_has_the_ratio_at_both_frequencies():
