@@ -3,7 +3,6 @@
 import numpy as np
 
 from dtgym.agents.base import Agent
-from dtgym.agents.dynamic_programming import expect_by_rank
 from dtgym.agents.oracle import TrueGrid
 from dtgym.agents.planners import PolicyAgent
 from dtgym.asset import TrueProcess
@@ -49,11 +48,12 @@ class IntervalAgent(BlindAgent):
         if horizon == self._horizon:
             return
         grid, intervals = TrueGrid(self.scenario), np.append(np.arange(1, min(horizon, 100) + 1), horizon + 1)
-        values = np.zeros((len(intervals), *grid.states.shape))
+        # The rule ignores the region, and damage is as likely in one as in another, so their rewards can be averaged.
+        rewards, values = grid.rewards.mean(axis=1), np.zeros((len(intervals), len(grid.damages) + 1))
         for step in range(horizon, 0, -1):
             for action, rows in ((self._repair, step % intervals == 0), (0, step % intervals != 0)):
-                values[rows] = expect_by_rank(grid.tables[action], grid.rewards[action] + values[rows])
-        self.interval, self._horizon = int(intervals[values[:, 0, 0].argmax()]), horizon
+                values[rows] = (rewards[action] + values[rows]) @ grid.tables[action].T
+        self.interval, self._horizon = int(intervals[values[:, 0].argmax()]), horizon
 
     def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
         return np.where((ages + 1) % self.interval == 0, self._repair, 0)

@@ -84,12 +84,18 @@ class Fitter:
         low = np.array([least, self._paces[0] - margin, start - slack - 2])
         span = np.array([most, self._paces[1] + margin, start + slack + 2]) - low
         window = lru_cache(maxsize=2)(partial(shifted, values, count=self.samples))
-        weights = used / np.maximum(window(start).std(axis=0), 1e-30)
+
+        def shape_at(damage: float, pace: float) -> np.ndarray:
+            return self._simulate(region, np.array([damage]), np.array([pace]))[0].astype(float)
+
+        # Medians and the larger of two spreads keep one faulty sensor, dead or loud, from ruling the fit.
+        seen, expected = window(start).std(axis=0), shape_at(damage, pace).std(axis=0)
+        weights = used / np.maximum(np.maximum(seen, expected * np.median((seen / expected)[used])), 1e-30)
 
         def at(damage: float, pace: float, begin: float) -> Fit:
-            data, shape = window(begin), self._simulate(region, np.array([damage]), np.array([pace]))[0]
-            centred = (shape - shape.mean(axis=0)) * weights
-            size = float((centred * (data - data.mean(axis=0)) * weights).sum() / np.square(centred).sum())
+            data, shape = window(begin), shape_at(damage, pace)
+            centred = shape - shape.mean(axis=0)
+            size = float(np.median(((centred * data).sum(axis=0) / np.square(centred).sum(axis=0))[used]))
             model = size * shape
             data = data - (data - model).mean(axis=0)
             misfit = (data - model).var(axis=0) * self.snr / np.maximum(model.var(axis=0), 1e-60)

@@ -66,7 +66,9 @@ def test_twin_id_equals_the_wrapper_and_the_public_filter(sensing):
     assert [i["damage"] for i in infos] == [i["damage"] for i in episode(gym.make("dtshm/Bridge-v0"), 5, actions)[1]]
     tracker = dtgym.BeliefFilter(scenario.transitions, options["confusion"])
     expected = [tracker.reset(infos[0]["estimate"]), *map(tracker.update, actions, [i["estimate"] for i in infos[1:]])]
-    np.testing.assert_allclose(beliefs, np.eye(37)[[i["state"] for i in infos]] if sensing == "perfect" else expected, atol=1e-7)
+    np.testing.assert_allclose(
+        beliefs, np.eye(37)[[i["state"] for i in infos]] if sensing == "perfect" else expected, atol=1e-7
+    )
 
 
 def test_recordings_are_simulated_at_the_true_damage_with_lighter_trains_after_restriction():
@@ -129,7 +131,15 @@ def test_bad_action_is_refused_and_changes_nothing(action):
 
 @pytest.mark.parametrize(
     "options",
-    [{"snr": 0}, {"snr": "high"}, {"lifetime": 0}, {"lifetime": 2.5}, {"sensing": "x"}, {"network": "x"}, {"device": "x"}],
+    [
+        {"snr": 0},
+        {"snr": "high"},
+        {"lifetime": 0},
+        {"lifetime": 2.5},
+        {"sensing": "x"},
+        {"network": "x"},
+        {"device": "x"},
+    ],
 )
 def test_bad_option_is_named(options):
     with pytest.raises(dtgym.DtgymError, match=f"{next(iter(options))} must be"):

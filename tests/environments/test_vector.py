@@ -25,7 +25,9 @@ def assert_same(ours, theirs):
     else:
         assert np.asarray(ours).dtype == np.asarray(theirs).dtype
         # Batches of other sizes round differently in float32.
-        np.testing.assert_allclose(ours, theirs, atol=2e-3 * np.abs(np.asarray(theirs, float)).max() * (np.ndim(ours) > 2), rtol=1e-6)
+        np.testing.assert_allclose(
+            ours, theirs, atol=2e-3 * np.abs(np.asarray(theirs, float)).max() * (np.ndim(ours) > 2), rtol=1e-6
+        )
 
 
 def pair(env_id, mode, **options):
@@ -67,7 +69,8 @@ def test_threads_change_nothing_and_blas_is_held_to_one_and_given_back():
             env.reset(seed=0)
             results.append(env.step(np.zeros(40, int))[0])
         before = threadpool_info()
-        env.core.recorder.stream(slice(1), lambda *_: seen.extend(threadpool_info()))
+        env.core.recorder.stream = lambda *_: seen.extend(threadpool_info())
+        env.step(np.zeros(40, int))
         assert threadpool_info() == before
     assert np.array_equal(*results)
     assert {library["num_threads"] for library in seen if "numpy" in library["filepath"]} == {1}

@@ -47,23 +47,67 @@ def write_forms(folder, t, x):
     io.savemat(folder / "a.mat", {"time": t, **dict(zip(NAMES, x.T, strict=True))})
     forms |= {"a.npy": (), "a.npz": (), "a.mat": ()}
     text("bare.txt", lines(x, "  "))
-    text("german.csv", "Brücke Süd\n\nZeit;" + ";".join(NAMES) + ";\ns" + ";µm" * 10 + ";\n" + lines(timed * ([1] + [1e3] * 10), ";", ",").replace("\n", ";\r\n"), "latin-1")
-    text("excel.txt", "time\t" + "\t".join(f"{name.upper()} (m)" for name in NAMES[::-1]) + "\n" + lines(np.column_stack([t, x[:, ::-1] / 1e3]), "\t"), "utf-16")
+    text(
+        "german.csv",
+        "Brücke Süd\n\nZeit;"
+        + ";".join(NAMES)
+        + ";\ns"
+        + ";µm" * 10
+        + ";\n"
+        + lines(timed * ([1] + [1e3] * 10), ";", ",").replace("\n", ";\r\n"),
+        "latin-1",
+    )
+    text(
+        "excel.txt",
+        "time\t"
+        + "\t".join(f"{name.upper()} (m)" for name in NAMES[::-1])
+        + "\n"
+        + lines(np.column_stack([t, x[:, ::-1] / 1e3]), "\t"),
+        "utf-16",
+    )
     pairs = np.stack([np.tile(t[:, None], 10), x], axis=2).reshape(600, 20)
-    text("catman.asc", "HBM_CATMAN_DATAFILE_40\n\n" + "\t".join(f"Time {n}\t{n}" for n in NAMES) + "\n" + "\t".join(["s\tmm"] * 10) + "\n\n" + lines(pairs, "\t"))
-    head = "LabVIEW Measurement\t\nSeparator\tTab\n***End_of_Header***\t\n\nDelta_X" + "\t0.0025" * 10 + "\n***End_of_Header***\n"
+    text(
+        "catman.asc",
+        "HBM_CATMAN_DATAFILE_40\n\n"
+        + "\t".join(f"Time {n}\t{n}" for n in NAMES)
+        + "\n"
+        + "\t".join(["s\tmm"] * 10)
+        + "\n\n"
+        + lines(pairs, "\t"),
+    )
+    head = (
+        "LabVIEW Measurement\t\nSeparator\tTab\n***End_of_Header***\t\n\nDelta_X"
+        + "\t0.0025" * 10
+        + "\n***End_of_Header***\n"
+    )
     text("labview.lvm", head + "X_Value\t" + "\t".join(NAMES) + "\tComment\n" + lines(timed, "\t"))
-    head = '"TOA5","site","CR6","1","os","prog","1","table"\n"TIMESTAMP","RECORD",' + ",".join(f'"LVDT({n})"' for n in range(1, 11))
+    head = '"TOA5","site","CR6","1","os","prog","1","table"\n"TIMESTAMP","RECORD",' + ",".join(
+        f'"LVDT({n})"' for n in range(1, 11)
+    )
     head += '\n"TS","RN"' + ',"mm"' * 10 + '\n"",""' + ',"Smp"' * 10 + "\n"
-    rows = (f'"2025-03-01 10:00:{time:07.4f}",{n},' + lines([row], ",") for n, (time, row) in enumerate(zip(t, x, strict=True)))
+    rows = (
+        f'"2025-03-01 10:00:{time:07.4f}",{n},' + lines([row], ",")
+        for n, (time, row) in enumerate(zip(t, x, strict=True))
+    )
     text("campbell.dat", head + "".join(rows), "utf-8", *(f"--map=u{n}=LVDT({n})" for n in range(1, 11)))
-    text("offset.csv", lines(np.column_stack([np.zeros(600), x / 10 + np.arange(10)]), ","), "utf-8-sig", "--unit=cm", *(f"--map=u{n}={n + 1}" for n in range(1, 11)))
+    text(
+        "offset.csv",
+        lines(np.column_stack([np.zeros(600), x / 10 + np.arange(10)]), ","),
+        "utf-8-sig",
+        "--unit=cm",
+        *(f"--map=u{n}={n + 1}" for n in range(1, 11)),
+    )
     return forms
 
 
 def test_every_file_form_gives_the_clean_files_result(cli, passage, tmp_path):
     (clean,) = cli.json("monitor", "bridge", "clean.csv", "--journal", "clean.db")["steps"]
-    assert (clean["status"], clean["estimate"]["state"], clean["believed"], clean["advised_action"]) == ("accepted", 10, 10, "RE")
+    assert (clean["status"], clean["estimate"]["state"], clean["believed"], clean["advised_action"]) == (
+        "accepted",
+        10,
+        10,
+        "RE",
+    )
     assert clean["fit"]["speed"] == pytest.approx(190, abs=0.3) and np.shape(clean["forecast"]["states"]) == (21, 37)
     for name, options in write_forms(tmp_path, *passage).items():
         (step,) = cli.json("monitor", "bridge", name, "--journal", f"{name}.db", *options)["steps"]
@@ -82,9 +126,21 @@ def test_a_longer_file_at_another_rate(cli, passage, tmp_path, rate):
 
 def test_the_journal_carries_the_filter_from_call_to_call(cli, tmp_path):
     scenario, calls = dtgym.load_scenario("bridge"), [(2, 0.5, "DN"), (2, 0.6, "re"), (0, None, "PM")]
-    tracker = dtgym.BeliefFilter(scenario.transitions, stored_confusion(open_physics(scenario.spec), "compact", scenario))
+    tracker = dtgym.BeliefFilter(
+        scenario.transitions, stored_confusion(open_physics(scenario.spec), "compact", scenario)
+    )
     for seed, (region, damage, action) in enumerate(calls):
-        cli("simulate", "bridge", "--region", region, *["--damage", damage] * bool(damage), "--seed", seed, "--out", "p.npz")
+        cli(
+            "simulate",
+            "bridge",
+            "--region",
+            region,
+            *["--damage", damage] * bool(damage),
+            "--seed",
+            seed,
+            "--out",
+            "p.npz",
+        )
         (step,) = cli.json("monitor", "bridge", "p.npz", "--journal", "j.db", "--action", action)["steps"]
         state = step["estimate"]["state"]
         expected = tracker.update(scenario.actions.index(action.upper()), state) if seed else tracker.reset(state)
@@ -98,7 +154,9 @@ def test_flagged_and_repeated_files_leave_the_belief_as_it_was(cli, passage, tmp
     (first,) = cli.json("monitor", "bridge", "clean.csv", "--journal", "j.db")["steps"]
     np.save(tmp_path / "renamed.npy", passage[1])
     np.save(tmp_path / "<b>.npy", passage[1] * ([1] * 9 + [0]))
-    result = cli.json("monitor", "bridge", "renamed.npy", "<b>.npy", "--journal", "j.db", "--action", "PM", "--html", "p.html")
+    result = cli.json(
+        "monitor", "bridge", "renamed.npy", "<b>.npy", "--journal", "j.db", "--action", "PM", "--html", "p.html"
+    )
     repeated, flagged = result["steps"]
     assert (repeated["status"], flagged["status"], flagged["estimate"]) == ("duplicate", "flagged", None)
     assert repeated["belief"] == flagged["belief"] == first["belief"] and "u10 is dead" in flagged["reason"]
@@ -111,7 +169,10 @@ def test_a_repair_counts_once_also_when_the_call_is_repeated(cli, tiny):
     cli("monitor", tiny, "p-000001.csv", "--journal", "j.db", "--action", "replace")
     files = [f"p-00000{number}.csv" for number in (1, 2, 3)]
     steps = cli.json("monitor", tiny, *files, "--journal", "j.db", "--action", "replace")["steps"]
-    assert [(step["status"], step["action_taken"]) for step in steps] == [("duplicate", "replace"), *[("accepted", "wait")] * 2]
+    assert [(step["status"], step["action_taken"]) for step in steps] == [
+        ("duplicate", "replace"),
+        *[("accepted", "wait")] * 2,
+    ]
 
 
 def test_a_step_of_the_beam_takes_ten_recordings(cli, tmp_path):

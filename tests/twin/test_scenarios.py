@@ -49,7 +49,8 @@ def test_returns_with_the_true_bin_known(name, agent, expected, error):
 
 
 @pytest.mark.parametrize(
-    ("name", "bound", "discounted"), [("bridge", 1542.5, 234.4), ("beam", -235.2, -67.1), ("beam-two-actions", 792.0, 169.3)]
+    ("name", "bound", "discounted"),
+    [("bridge", 1542.5, 234.4), ("beam", -235.2, -67.1), ("beam-two-actions", 792.0, 169.3)],
 )
 def test_bounds(name, bound, discounted):
     scenario = dtgym.load_scenario(name)

@@ -72,7 +72,10 @@ class Blindfold(gym.Wrapper):
 
 
 def test_twin_needs_no_truth():
-    plain, blind = dtgym.DigitalTwin(gym.make("dtshm/Bridge-v0")), dtgym.DigitalTwin(Blindfold(gym.make("dtshm/Bridge-v0")))
+    plain, blind = (
+        dtgym.DigitalTwin(gym.make("dtshm/Bridge-v0")),
+        dtgym.DigitalTwin(Blindfold(gym.make("dtshm/Bridge-v0"))),
+    )
     assert np.array_equal(plain.reset(seed=3)[0], blind.reset(seed=3)[0])
     for action in [0] * 20 + [1] + [2] * 10:
         seen, unseen = plain.step(action), blind.step(action)
