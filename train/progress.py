@@ -17,7 +17,11 @@ def progress_bar(title: str, total: int, shown: bool = True) -> Iterator[Callabl
     console = Console(stderr=True)
     with Progress(*columns, TimeRemainingColumn(), console=console, disable=not shown, refresh_per_second=2) as bar:
         task = bar.add_task(title, total=total)
-        yield lambda done: bar.update(task, completed=done)
+        try:
+            yield lambda done: bar.update(task, completed=done)
+        except BaseException:
+            bar.live.transient = True  # leave the screen to the error
+            raise
 
 
 def track(items: Sequence[T], title: str) -> Iterator[T]:

@@ -39,7 +39,7 @@ def forward(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> tupl
         matrix = weights[name]
         x = x.reshape(-1, len(matrix)) @ matrix
         x += weights[f"{name}_bias"]
-        return xp.maximum(x, xp.zeros_like(x)) if rectified else x  # NumPy is quicker with an array than with 0
+        return xp.maximum(x, x * 0) if rectified else x  # NumPy compares with an array far quicker than with 0
 
     def whole(x: Any, name: str) -> Any:
         """Each recording's values, without the last few that do not fill that layer's kernel."""

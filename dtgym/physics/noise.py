@@ -38,9 +38,8 @@ def standard_normal(rngs: Sequence[np.random.Generator], size: int) -> np.ndarra
 
     The generators must give 64 bits at a time, as all of NumPy's do but the Mersenne Twister.
     """
-    draws = np.empty((len(rngs), 2, (size + 1) // 2), np.float32)
-    for rng, row in zip(rngs, draws, strict=True):
-        row[:] = np.asarray(rng.bit_generator.random_raw(row.shape[1])).view(np.int32).reshape(row.shape)
+    bits = np.concatenate([rng.bit_generator.random_raw((size + 1) // 2) for rng in rngs])
+    draws = bits.view(np.int32).astype(np.float32).reshape(len(rngs), 2, -1)
     radius, angle = np.abs(draws[:, 0]), draws[:, 1] * (np.pi / 2**31)
     radius += 0.5
     radius *= 2.0**-31

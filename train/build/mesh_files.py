@@ -1,10 +1,10 @@
 """Reading a user's Gmsh or Abaqus mesh."""
 
+import codecs
 import contextlib
 import io
-import re
+import tempfile
 import warnings
-from itertools import count
 from pathlib import Path
 
 import meshio
@@ -13,14 +13,12 @@ import numpy as np
 from dtgym.errors import DtgymError
 from dtgym.physics.mesh import MESH_FILE, Mesh, check_size, mesh_boxes
 from dtgym.spec.load import SPEC_FILE, Spec
+from dtgym.train.build.abaqus import read_abaqus
 
 MAX_BYTES = 100_000_000
 _KEY = "structure.geometry.mesh"
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 _CORNERS = {"tetra": 4, "tetra10": 4, "hexahedron": 8, "hexahedron20": 8, "hexahedron27": 8}
-
-_SYNONYMS = {"CPS6": "STRI65", "CPS8": "S8R", "M3D9": "S9R5", "C3D4H": "C3D4", "C3D10HS": "C3D10"}  # ones meshio lacks
-_PLACED = r"(?im)^\*include|^\*instance.*\n[^*]|^\*instance(?s:.*)^\*instance"
 
 
 def mesh_of(spec: Spec) -> Mesh:
@@ -75,46 +73,28 @@ def _parse(path: Path) -> meshio.Mesh:
         raise DtgymError(f"{_KEY}: {path.name} is larger than the limit of {MAX_BYTES // 10**6} MB")
     try:
         with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
-            return _read_abaqus(path) if path.suffix.lower() == ".inp" else meshio.gmsh.read(path)
-    except DtgymError:
-        raise
+            return read_abaqus(_text(path)) if path.suffix.lower() == ".inp" else _read_gmsh(path)
     except Exception as error:  # meshio's parsers raise whatever a malformed file happens to cause
-        raise DtgymError(f"{_KEY}: cannot read {path.name} ({type(error).__name__}: {error})") from None
+        cause = f"{type(error).__name__}: {error}" if str(error) else "it is cut short, or not in that format"
+        raise DtgymError(f"{_KEY}: cannot read {path.name} ({cause})") from None
 
 
-def _read_abaqus(path: Path) -> meshio.Mesh:
-    """meshio's reader, kept from the input that it would misread in silence."""
+def _read_gmsh(path: Path) -> meshio.Mesh:
+    with path.open("rb") as file:
+        if file.readline().rstrip() == b"$MeshFormat" and file.tell() < 20:
+            return meshio.gmsh.read(path)
+    # An editor has saved it in another encoding, and meshio reads only real files.
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "plain.msh").write_text("\n".join(_text(path).strip().splitlines()) + "\n", "utf-8")
+        return meshio.gmsh.read(Path(folder, "plain.msh"))
+
+
+def _text(path: Path) -> str:
     data = path.read_bytes()
     try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError:
-        text = data.decode("latin-1")
-    # A comment inside a block would end the block.
-    text = "".join(f"{line}\n" for line in map(str.strip, text.splitlines()) if line and not line.startswith("**"))
-    if len(re.findall(r"(?im)^\*(?:node|include) *(?:,|$)", text)) > 1 or re.search(_PLACED, text):
-        raise DtgymError(f"{_KEY}: {path.name} has several parts, includes or a moved instance; export one flat mesh")
-    text = re.sub(r"(?i)(?<=type=)\w+", lambda match: _SYNONYMS.get(match[0].upper(), match[0].upper()), text)
-
-    # Sets of one name would replace each other, and an element block without a set would shift the later ones. So
-    # every set and block gets a name of its own, and they are joined afterwards.
-    serial = count()
-
-    def rename(match: re.Match[str]) -> str:
-        line, found = re.subn(r'(?i)(, *(?:el|n)set *= *)"?([^,"]+)"?', rf"\g<1>\g<2>|{next(serial)}", match[0])
-        return line if found else f"{line.rstrip(',')}, elset=|{next(serial)}"
-
-    raw = meshio.abaqus.read(io.StringIO(re.sub(r"(?im)^\*(?:element|elset|nset) *,.*$", rename, text)))
-    cell_sets: dict[str, list[np.ndarray]] = {}
-    point_sets: dict[str, np.ndarray] = {}
-    for label, blocks in raw.cell_sets.items():
-        joined = cell_sets.setdefault(label.rpartition("|")[0].strip(), [np.empty(0, int)] * len(raw.cells))
-        joined[: len(blocks)] = map(np.union1d, joined, blocks)
-    for label, members in raw.point_sets.items():
-        name = label.rpartition("|")[0].strip()
-        point_sets[name] = np.union1d(point_sets.get(name, members), members)
-    cell_sets.pop("", None)
-    raw.cell_sets, raw.point_sets = cell_sets, point_sets
-    return raw
+        return data.decode("latin-1")
 
 
 def _cell_sets(raw: meshio.Mesh) -> dict[str, list[np.ndarray]]:

@@ -1,5 +1,6 @@
 """The `dtgym` command. Each subcommand imports its own work when it runs, so that `--help` is quick."""
 
+import io
 import sys
 from collections.abc import Sequence
 
@@ -21,6 +22,8 @@ for command in (run.run, build.build, simulate.simulate, train.train, compare.co
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Bad input gives one line on standard error, and a non-zero exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name or a sign that the terminal lacks must not lose a result
     try:
         return app(list(arguments) or ["--help"], prog_name="dtgym", standalone_mode=False) or 0
     except (DtgymError, OSError) as error:

@@ -15,7 +15,7 @@ def compare(
         list[str] | None, typer.Option(help="A name or a run's folder; repeat it. vi is always in. [default: all]")
     ] = None,
     runs: Annotated[Path | None, typer.Option(help="Add a sweep's runs, each learner pooled over its seeds.")] = None,
-    episodes: Annotated[int, typer.Option(help="Episodes for each agent.")] = 400,
+    episodes: Annotated[int, typer.Option(help="Episodes for each agent.")] = 250,
     seed: Seed = 0,
     sensing: Sensing = "recordings",
     network: Network = "compact",
