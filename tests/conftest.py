@@ -9,24 +9,24 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from dtgym.train.cli import main
-
 SAMPLES = Path(__file__).parent / "samples"
-ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run side by side
+# Set before NumPy loads. The tests already run side by side, and a child process should round as this one does.
+os.environ["OMP_NUM_THREADS"] = "1"
 
 
 class Command:
     """The command line, in this process."""
 
     def __init__(self, capsys):
-        self.capsys = capsys
+        from dtgym.train.cli import main
+
+        self.capsys, self.main = capsys, main
 
     def __call__(self, *arguments):
-        status = main(list(map(str, arguments)))
+        status = self.main(list(map(str, arguments)))
         captured = self.capsys.readouterr()
         assert status == 0, captured.err
         return captured.out
@@ -35,8 +35,8 @@ class Command:
         return json.loads(self(*arguments, "--json"))
 
     def error(self, *arguments):
-        assert main(list(map(str, arguments))) != 0
-        lines = [line for line in self.capsys.readouterr().err.splitlines() if "━" not in line]
+        assert self.main(list(map(str, arguments))) != 0
+        lines = [line for line in self.capsys.readouterr().err.splitlines() if line and "━" not in line]
         assert len(lines) == 1 and lines[0].startswith("error: "), lines
         return lines[0]
 

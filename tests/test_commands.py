@@ -16,7 +16,9 @@ FIGURES = ["history", "forecast", "policy", "confusion", "recording", "structure
 
 def test_run_writes_a_timeline_figures_a_page_and_scalars(cli, tmp_path):
     result, folder = cli.json("run", "beam", "--seed", 2), tmp_path / "runs/beam/episode"
-    assert len(result["timeline"]) == 100 and result["return"] == pytest.approx(sum(s["reward"] for s in result["timeline"]))
+    assert len(result["timeline"]) == 100 and result["return"] == pytest.approx(
+        sum(s["reward"] for s in result["timeline"])
+    )
     page = (folder / "report.html").read_text()
     pictures = [base64.b64decode(data) for data in re.findall(r'src="data:image/png;base64,([^"]+)"', page)]
     assert pictures == [(folder / f"{name}.png").read_bytes() for name in FIGURES]
@@ -33,20 +35,32 @@ def test_users_names_stay_text(cli, tiny, tmp_path):
     assert "&lt;script&gt;" in page.read_text() and not re.search("<script>|<b>", page.read_text())
     assert page.with_name("history.pdf").read_bytes().startswith(b"%PDF")
     (tmp_path / "=SUM(1)").write_bytes((dtgym.spec.load.BUILT_IN / "bridge/agents/ppo.safetensors").read_bytes())
-    assert "\n'=SUM(1)," in cli("compare", "bridge", "--agent", "=SUM(1)", "--episodes", 2, "--sensing", "perfect", "--csv")
+    assert "\n'=SUM(1)," in cli(
+        "compare", "bridge", "--agent", "=SUM(1)", "--episodes", 2, "--sensing", "perfect", "--csv"
+    )
 
 
 def test_compare_reports_paired_statistics_in_every_form(cli, tmp_path):
-    table = cli.json("compare", "bridge", "--agent", "ppo", "--agent", "do-nothing", "--agent", "oracle", "--episodes", 20)
+    table = cli.json(
+        "compare", "bridge", "--agent", "ppo", "--agent", "do-nothing", "--agent", "oracle", "--episodes", 20
+    )
     rows, folder = {row["agent"]: row for row in table["agents"]}, tmp_path / "runs/bridge/compare"
     assert list(rows) == ["vi", "vi@0.99", "ppo", "do-nothing", "oracle"] and rows["oracle"]["privileged"]
-    vi, ppo, idle = (evaluate(load_agent(name, "bridge"), "dtshm/BridgeTwin-v0", 20) for name in ("vi", "ppo", "do-nothing"))
+    vi, ppo, idle = (
+        evaluate(load_agent(name, "bridge"), "dtshm/BridgeTwin-v0", 20) for name in ("vi", "ppo", "do-nothing")
+    )
     low, high = stats.ttest_rel(ppo.returns, vi.returns).confidence_interval()
-    assert (rows["ppo"]["difference"], rows["ppo"]["difference_ci95"]) == pytest.approx(((low + high) / 2, (high - low) / 2))
+    assert (rows["ppo"]["difference"], rows["ppo"]["difference_ci95"]) == pytest.approx(
+        ((low + high) / 2, (high - low) / 2)
+    )
     assert rows["ppo"]["gap"] == pytest.approx(1542.52 - ppo.returns.mean(), abs=0.01)
     assert rows["ppo"]["discounted_return"] == pytest.approx(ppo.discounted_returns.mean())
     assert rows["do-nothing"]["return"] == pytest.approx(idle.returns.mean())
-    assert (rows["do-nothing"]["severe_share"], rows["do-nothing"]["actions"]["DN"], rows["vi"]["severe_share"]) == (1, 1, 0)
+    assert (rows["do-nothing"]["severe_share"], rows["do-nothing"]["actions"]["DN"], rows["vi"]["severe_share"]) == (
+        1,
+        1,
+        0,
+    )
     sheet = list(csv.DictReader(io.StringIO((folder / "comparison.csv").read_text())))
     assert [float(line["return"]) for line in sheet] == [row["return"] for row in rows.values()]
     curve = EventAccumulator(str(folder / "tensorboard/ppo")).Reload().Scalars("compare/mean_return")

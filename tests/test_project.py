@@ -52,11 +52,15 @@ def imports():
     for folder, prefix in (("dtgym", ()), ("agents", ("dtgym",)), ("train", ("dtgym",))):
         for path in (ROOT / folder).rglob("*.py"):
             name = ".".join((*prefix, *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(".__init__")
-            graph[name] = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Import | ast.ImportFrom)]
+            graph[name] = [
+                node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Import | ast.ImportFrom)
+            ]
 
     def target(node, alias):
         module = getattr(node, "module", None)
-        return alias.name if module is None else f"{module}.{alias.name}" if f"{module}.{alias.name}" in graph else module
+        return (
+            alias.name if module is None else f"{module}.{alias.name}" if f"{module}.{alias.name}" in graph else module
+        )
 
     return {name: {target(node, alias) for node in nodes for alias in node.names} for name, nodes in graph.items()}
 

@@ -39,7 +39,10 @@ def test_shipped_models_are_up_to_date_and_meet_their_limits(cli, monkeypatch, n
 
 
 def test_shipped_data_stays_under_30_mb():
-    assert sum(path.stat().st_size for path in BUILT_IN.rglob("*.*") if ".work" not in path.parts and path.is_file()) < 30e6
+    assert (
+        sum(path.stat().st_size for path in BUILT_IN.rglob("*.*") if ".work" not in path.parts and path.is_file())
+        < 30e6
+    )
 
 
 def test_a_killed_build_resumes_to_the_same_result(cli, edited, start, wait_for, tmp_path):
@@ -75,7 +78,9 @@ def test_quick_build_of_a_moving_load_with_the_papers_networks(cli, edited, tmp_
     assert gym.make("dtshm/CustomTwin-v0", path="built", network="paper").reset(seed=0)[0].sum() == pytest.approx(1)
     structure = dtgym.load_structure("built")
     exact = structure.simulate(2, 0.6, speed=47, full_order=True)
-    assert (np.linalg.norm(structure.simulate(2, 0.6, speed=47) - exact, axis=0) < 0.02 * np.linalg.norm(exact, axis=0)).all()
+    assert (
+        np.linalg.norm(structure.simulate(2, 0.6, speed=47) - exact, axis=0) < 0.02 * np.linalg.norm(exact, axis=0)
+    ).all()
 
 
 def test_new_actions_bins_and_rewards_need_no_rebuild(tiny, tmp_path):

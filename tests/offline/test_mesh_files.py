@@ -81,3 +81,10 @@ def test_a_built_folder_no_longer_needs_the_mesh_file(cli, meshed, tmp_path):
     exact = structure.simulate(1, 0.5, full_order=True)
     assert np.linalg.norm(structure.simulate(1, 0.5) - exact) < 0.02 * np.linalg.norm(exact)
     assert cli.json("build", "built", "--quick", "--out", "built") == first
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("ascii", "\r")])
+def test_gmsh_text_as_editors_save_it(tmp_path, encoding, newline):
+    clean = MESHES / "tetrahedra-linear.msh"
+    (tmp_path / "A.MSH").write_bytes(clean.read_text().replace("\n", newline).encode(encoding))
+    np.testing.assert_equal(read_mesh(tmp_path / "A.MSH", 1.0).arrays(), read_mesh(clean, 1.0).arrays())

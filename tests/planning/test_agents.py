@@ -18,7 +18,9 @@ def test_solver_equals_the_best_of_all_policies(case, discount, capsys):
     rng = np.random.default_rng(0)
     transitions, rewards, states = rng.dirichlet(np.ones(4), (3, 4)), rng.normal(size=(4, 3)), np.arange(4)
     rewards = {"tiny rewards": rewards * 1e-9, "equal rewards": np.ones((4, 3))}.get(case, rewards)
-    transitions = {"equal rows": np.full((3, 4, 4), 0.25), "float32": transitions.astype(np.float32)}.get(case, transitions)
+    transitions = {"equal rows": np.full((3, 4, 4), 0.25), "float32": transitions.astype(np.float32)}.get(
+        case, transitions
+    )
     values = [
         np.linalg.solve(np.eye(4) - discount * transitions[policy, states].astype(float), rewards[states, policy])
         for policy in map(np.array, product(range(3), repeat=4))
@@ -62,7 +64,11 @@ def test_predict_takes_one_observation_or_a_batch(name):
 def test_evaluate_equals_a_plain_loop(name):
     from dtgym.agents.seeds import spawn_seeds
 
-    result, env, agent = evaluate(load_agent(name, "bridge"), TWIN, 2, seed=4), gym.make(TWIN), load_agent(name, "bridge")
+    result, env, agent = (
+        evaluate(load_agent(name, "bridge"), TWIN, 2, seed=4),
+        gym.make(TWIN),
+        load_agent(name, "bridge"),
+    )
     for episode, seed in enumerate(spawn_seeds("evaluation", 4, 2)):
         belief, rewards = env.reset(seed=seed)[0], []
         for step in range(100):
@@ -84,9 +90,12 @@ def test_evaluation_repeats_and_more_episodes_only_add_to_it():
 def test_adaptive_agent_learns_the_true_rates_from_estimates():
     agent = load_agent("adaptive", "beam-two-actions")
     evaluate(agent, "dtshm/BeamTwoActionsTwin-v0", 20, sensing="sampled", lifetime=600)
-    counts = agent._counts.sum(axis=0)[0]
-    # Damage grows by about 0.0153 a step and a bin is 0.1 wide; the fixed table says 0.05.
-    assert counts[2, 3] / counts[2].sum() == pytest.approx(0.153, abs=0.02)
+    beliefs, starts = np.tile(np.eye(43)[2], (20, 1)), np.ones(20, bool)
+    learned = np.tensordot(agent._chances(agent._counts), agent._outcomes, 1).mean(axis=0)[0]
+    # Damage grows by about 0.0153 a step, in bins 0.05 and 0.1 wide; the fixed table says 0.05.
+    assert 0.14 < learned[2, 3] < 0.19 and learned[0, 1] == pytest.approx(0.5, abs=0.06)
+    agent.predict(beliefs, episode_start=starts)
+    assert agent.forecast[0] == pytest.approx(agent.scenario.transitions[0, 2], abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,9 @@ def scalars(folder, tag):
 def test_a_short_run_beats_the_random_agent_and_logs_beside_vi_and_the_bound(cli, recipe, tmp_path):
     (result,) = cli.json("train", "bridge", "--recipe", recipe, "--steps", 24_000)
     run = tmp_path / "runs/bridge/ppo-seed0"
-    learned, random = (evaluate(load_agent(name, "bridge"), TWIN, 100, sensing="sampled").returns for name in (run, "random"))
+    learned, random = (
+        evaluate(load_agent(name, "bridge"), TWIN, 100, sensing="sampled").returns for name in (run, "random")
+    )
     assert learned.mean() > 500 > random.mean()
 
     curve = scalars(run, "eval/return")
@@ -45,7 +47,8 @@ def test_a_short_run_beats_the_random_agent_and_logs_beside_vi_and_the_bound(cli
     assert [event.value for event in scalars(run / "bound", "eval/return")] == pytest.approx([1542.5] * 2, rel=1e-3)
     assert scalars(run / "vi", "eval/return")[0].value == pytest.approx(1331, abs=15)
 
-    code = f"from dtgym.agents import *; print(evaluate(load_agent({str(run)!r}, 'bridge'), {TWIN!r}, 100, sensing='sampled').returns.tolist())"
+    scoring = f"evaluate(load_agent({str(run)!r}, 'bridge'), {TWIN!r}, 100, sensing='sampled')"
+    code = f"from dtgym.agents import *; print({scoring}.returns.tolist())"
     assert json.loads(subprocess.run([sys.executable, "-c", code], capture_output=True).stdout) == learned.tolist()
     assert "other settings" in cli.error("train", "bridge", "--recipe", recipe)
 
@@ -62,7 +65,9 @@ def test_plain_weights_act_as_the_model_does(algorithm, recipe, tmp_path):
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
 def test_one_seed_trains_one_policy_however_often_it_is_evaluated(algorithm, recipe, tiny, tmp_path, monkeypatch):
     exported = []
-    monkeypatch.setattr("dtgym.train.learn.training.export", lambda *given: exported.append(export(*given)) or exported[-1])
+    monkeypatch.setattr(
+        "dtgym.train.learn.training.export", lambda *given: exported.append(export(*given)) or exported[-1]
+    )
     finals = []
     for name, evaluations, seed in (("a", 1, 0), ("b", 4, 0), ("c", 1, 1)):
         train(make_job(str(tiny), algorithm, tmp_path / name, seed=seed, recipes=recipe), evaluations=evaluations)
@@ -71,7 +76,10 @@ def test_one_seed_trains_one_policy_however_often_it_is_evaluated(algorithm, rec
 
 
 def test_a_killed_run_resumes_from_its_checkpoint(cli, recipe, tiny, start, wait_for, tmp_path):
-    arguments, run = ("train", tiny, "--algo", "dqn", "--recipe", recipe, "--steps", 12_800), tmp_path / "runs/tiny/dqn-seed0"
+    arguments, run = (
+        ("train", tiny, "--algo", "dqn", "--recipe", recipe, "--steps", 12_800),
+        tmp_path / "runs/tiny/dqn-seed0",
+    )
     process = start(*arguments)
     wait_for((run / "checkpoint.safetensors").exists)
     process.kill()
