@@ -1,5 +1,6 @@
 """A policy that Stable-Baselines3 trained, as plain weights. It runs on NumPy alone."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
@@ -28,12 +29,15 @@ class LearnedAgent(Agent):
         meta = stored.meta
         if (meta["actions"], meta["states"]) != (list(scenario.actions), len(scenario.state_region)):
             raise DtgymError(f"{path}: it was trained on {meta['scenario']!r}, whose actions or states differ")
+        if meta.get("bin_edges", edges := scenario.bin_edges.tolist()) != edges:
+            warnings.warn(f"{path} was trained with the bin edges {meta['bin_edges']}, not {edges}", stacklevel=2)
         return cls(scenario, stored.arrays, meta["discount"])
 
     def save(self, path: Path, **provenance: object) -> None:
         scenario = self.scenario
         problem = {"scenario": scenario.name, "actions": scenario.actions, "states": len(scenario.state_region)}
-        storage.write(path, "agent", self.weights, **problem, discount=self.discount, **provenance)
+        settings = {"bin_edges": scenario.bin_edges.tolist(), "discount": self.discount}
+        storage.write(path, "agent", self.weights, **problem, **settings, **provenance)
 
     def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
         x = self._beliefs(batch).astype(float)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -15,7 +16,9 @@ class NativeVecEnv(VecEnv):
     """Resets in the same step, and reports finished episodes in `info["episode"]` as a `Monitor` would."""
 
     def __init__(self, env_id: str, count: int, seed: int | None, **env_kwargs: Any) -> None:
-        self.env = native_env(env_id, count, autoreset_mode="same_step", **env_kwargs)
+        self.env = native_env(env_id, count, **({"autoreset_mode": "same_step"} | env_kwargs))
+        if self.env.autoreset_mode != AutoresetMode.SAME_STEP:
+            raise DtgymError("Stable-Baselines3 always resets in the same step; leave out autoreset_mode")
         self.scenario = self.env.scenario
         super().__init__(count, self.env.single_observation_space, self.env.single_action_space)
         self._actions, self._returns, self._lengths = np.zeros(count, int), np.zeros(count), np.zeros(count, int)

@@ -15,7 +15,6 @@ import numpy as np
 
 import dtgym
 from dtgym.estimate import Estimator
-from dtgym.physics.loads import parameters
 from dtgym.physics.noise import add_noise
 from dtgym.threads import single_threaded
 from dtgym.train.cli.common import print_table
@@ -85,7 +84,7 @@ def stage_costs(name: str, count: int) -> list[float]:
     env.reset(seed=0, options={"region": 3, "damage": 0.5})
     core, rngs, idle = env.core, [np.random.Generator(np.random.SFC64(0))] * count, np.zeros(count, int)
     load = np.random.default_rng(0).uniform(
-        *np.transpose(list(parameters(core.physics.spec.load).values())), (count, core.physics.shape[0], 2)
+        *np.transpose(list(core.physics.spec.load.ranges.values())), (count, core.physics.shape[0], 2)
     )
     recordings = core.recorder.record(slice(None))
     work = [
@@ -109,7 +108,7 @@ def stages() -> None:
 def plain_costs(name: str) -> list[float]:
     core, rng = gym.make(f"dtshm/{name}Twin-v0").unwrapped.core, np.random.default_rng(0)
     physics, paper = core.physics, Estimator(core.physics, "paper")
-    load = np.tile(np.mean(list(parameters(physics.spec.load).values()), axis=1), (physics.shape[0], 1))
+    load = np.tile(np.mean(list(physics.spec.load.ranges.values()), axis=1), (physics.shape[0], 1))
     tracker = dtgym.BeliefFilter(core.scenario.transitions, core.twins.bayes.rates)
 
     def step() -> None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from dtgym.errors import DtgymError
 
+DEVICES = ("auto", "cpu", "cuda")
+
 
 def choice(name: str, value: Any, allowed: Collection[Any]) -> Any:
     if not isinstance(value, str | None) or value not in allowed:
@@ -48,7 +50,7 @@ def action_numbers(actions: Any, names: tuple[str, ...], count: int) -> np.ndarr
 
 def torch_device(device: str) -> str:
     """Resolve to "cpu" or "cuda". Only a choice other than "cpu" imports PyTorch."""
-    if choice("device", device, ("auto", "cpu", "cuda")) == "cpu":
+    if choice("device", device, DEVICES) == "cpu":
         return device
     import torch
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dtgym.asset import Assets, Rows
-from dtgym.physics import loads, noise
+from dtgym.physics import noise
 from dtgym.physics.built import Physics
 from dtgym.threads import run_all
 
@@ -17,7 +17,7 @@ class Recorder:
 
     def __init__(self, physics: Physics, assets: Assets, snr: float, threads: int) -> None:
         self.physics, self.assets, self.snr, self.threads = physics, assets, snr, threads
-        full = loads.parameters(physics.spec.load)
+        full = physics.spec.load.ranges
         # The last row serves NO_ACTION.
         ranges = [list((full | action.load).values()) for action in assets.scenario.spec.scenario.actions]
         low, high = np.moveaxis(np.array([*ranges, list(full.values())], float), -1, 0)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dtgym import options
 from dtgym.spec.load import Spec, load_spec
 from dtgym.spec.scenario import Action
 
@@ -51,6 +52,7 @@ class Scenario:
 
     def describe(self, state: int) -> str:
         """A digital state in words, such as "region 3 at 50 %"."""
+        state = options.whole_number("state", state, 0, len(self.state_region) - 1)
         return f"region {self.state_region[state]} at {100 * self.state_damage[state]:.0f} %" if state else "undamaged"
 
     def reward(self, action: np.ndarray, region: np.ndarray, damage: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@ import base64
 import csv
 import io
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -110,3 +111,15 @@ def test_every_command_has_help_and_json(cli, command):
 )
 def test_bad_input_gets_one_line(cli, arguments, cause):
     assert cause in cli.error(*arguments.split())
+
+
+def test_an_export_is_not_mixed_with_a_longer_one(cli, tiny):
+    cli("simulate", tiny, "--steps", 3, "--out", "p.csv")
+    assert "p-000003.csv is from a longer export" in cli.error("simulate", tiny, "--steps", 2, "--out", "p.csv")
+
+
+def test_an_agent_trained_on_other_bins_gets_a_warning(tiny, tmp_path):
+    load_agent(Path(__file__).parent / "samples/format-1/runs/tiny/ppo-seed0", tiny).save(tmp_path / "a.safetensors")
+    (tiny / "spec.toml").write_text((tiny / "spec.toml").read_text().replace("[0.45, 0.65]", "[0.4, 0.6]"))
+    with pytest.warns(UserWarning, match="bin edges"):
+        load_agent(tmp_path / "a.safetensors", tiny)

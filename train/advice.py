@@ -9,7 +9,6 @@ import numpy as np
 from dtgym.agents import ValueIterationAgent
 from dtgym.forecast import unroll
 from dtgym.monitoring.monitor import Monitor, Outcome
-from dtgym.physics import loads
 
 _AHEAD = 20
 
@@ -35,6 +34,7 @@ class Advice:
             "status": outcome.status,
             "reason": outcome.reason,
             "step": step,
+            "surprising": self._surprising(outcome),
         }
         report |= dict.fromkeys(("action_taken", "estimate", "fit", "belief", "believed", "advised_action", "forecast"))
         if outcome.status != "flagged":
@@ -46,7 +46,7 @@ class Advice:
             }
             if fit := outcome.fit:
                 spec = self.monitor.physics.spec
-                report["fit"] = dict(zip(loads.parameters(spec.load), (float(fit.pace), fit.size), strict=True))
+                report["fit"] = dict(zip(spec.load.ranges, (float(fit.pace), fit.size), strict=True))
                 report["fit"] |= {"start": fit.start / spec.recording.rate, "misfit": float(fit.misfit.max())}
         if step:
             belief = self.beliefs[step]
@@ -55,6 +55,29 @@ class Advice:
             report |= {"advised_action": scenario.actions[self.actions[step]]}
             report["forecast"] = {name: values.tolist() for name, values in vars(ahead).items()}
         return report
+
+    def _surprising(self, outcome: Outcome) -> bool:
+        """Whether the tables all but rule out the estimate and the bins beside it. The filter then lags behind it."""
+        if outcome.status == "flagged" or outcome.step < 2:
+            return False
+        scenario, entry = self.scenario, self.entries[outcome.step - 1]
+        predicted = self.beliefs[outcome.step - 1] @ scenario.transitions[scenario.actions.index(entry.action)]
+        rank = scenario.state_rank[scenario.state(np.array(entry.region), np.array(entry.damage))]
+        near = (scenario.state_region == entry.region) & (np.abs(scenario.state_rank - rank) <= 1)
+        return bool(predicted[near].sum() < 0.01)
+
+    def notes(self, outcomes: Sequence[Outcome]) -> list[str]:
+        """What the reader must not miss."""
+        notes = []
+        for outcome in outcomes:
+            if outcome.reason:
+                notes.append(f"{outcome.files[0]} was flagged: {outcome.reason}.")
+            elif self._surprising(outcome):
+                notes.append(
+                    f"Warning: {outcome.files[0]} gives an estimate that the tables hardly allow: sudden damage, "
+                    "an unreported repair, or a mistake of the network. The belief and the advice may lag behind it."
+                )
+        return notes
 
     def table(self, outcomes: Sequence[Outcome]) -> list[list[str]]:
         scenario, rows = self.scenario, [["step", "file", "estimate", "belief", "advice", "damage in 5, 20 steps"]]
@@ -96,6 +119,6 @@ class Advice:
         )
         summary = [f"The journal holds {len(self.entries)} steps."]
         summary += [f"Advised action: {scenario.actions[self.actions[-1]]}."] * bool(self.entries)
-        summary += [f"{outcome.files[0]} was flagged: {outcome.reason}." for outcome in outcomes if outcome.reason]
+        summary += self.notes(outcomes)
         pictures = {heading: style.encode(figure) for heading, figure in figures.items()}
         page.write_page(path, f"Monitoring: {scenario.name}", " ".join(summary), pictures, self.table(self.stored()))

@@ -8,7 +8,6 @@ import numpy as np
 
 from dtgym import options, storage
 from dtgym.errors import DtgymError
-from dtgym.physics import loads
 from dtgym.physics.built import Physics, open_physics
 from dtgym.scenario import Scenario
 from dtgym.train.build import dataset
@@ -43,7 +42,7 @@ def export(
     recordings = dataset.noisy(clean, snr, rng)
 
     labels = {"region": design.region, "damage": design.damage, "state": scenario.state(design.region, design.damage)}
-    labels |= dict(zip(loads.parameters(physics.spec.load), design.load.transpose(2, 0, 1), strict=True))
+    labels |= dict(zip(physics.spec.load.ranges, design.load.transpose(2, 0, 1), strict=True))
     if out.suffix == ".csv":
         return _write_csv(physics, out, recordings, labels)
     sensors = physics.spec.sensors
@@ -64,7 +63,7 @@ def export(
 
 
 def _design(physics: Physics, steps: int, fixed: Mapping[str, float], rng: np.random.Generator) -> Design:
-    spec, ranges = physics.spec, loads.parameters(physics.spec.load)
+    spec, ranges = physics.spec, physics.spec.load.ranges
     for name, value in fixed.items():
         low, high = {"region": (0, len(spec.regions)), "damage": spec.damage, **ranges}.get(name, (None, None))
         if low is None or high is None:
@@ -86,6 +85,8 @@ def _write_csv(physics: Physics, out: Path, recordings: np.ndarray, labels: dict
     steps, each, samples, _ = recordings.shape
     header = csv_text([["time [s]", *(f"{sensor.name} [{sensor.unit}]" for sensor in physics.spec.sensors)]])
     times = np.arange(1, samples + 1) / physics.spec.recording.rate
+    if steps * each > 1 and (stale := out.with_stem(f"{out.stem}-{steps * each + 1:06d}")).exists():
+        raise DtgymError(f"{stale} is from a longer export, and would mix with this one; delete those files, or rename")
     paths, table = [], []
     for number in track(range(steps * each), "Writing CSV files"):
         step, index = divmod(number, each)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, partial
 from itertools import product
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy.optimize import least_squares
 from scipy.special import chdtri
 
 from dtgym.monitoring.resampling import shifted
-from dtgym.physics import loads
 from dtgym.physics.built import Physics
 
 _FALSE_ALARM = 1e-5  # the chance that noise alone takes one sensor's residual past its limit
@@ -41,7 +39,7 @@ class Fitter:
     def __init__(self, physics: Physics, snr: float) -> None:
         self.physics, self.snr, self.samples = physics, snr, physics.spec.recording.samples
         spec = physics.spec
-        self._paces = next(iter(loads.parameters(spec.load).values()))
+        self._paces = next(iter(spec.load.ranges.values()))
         self._damages = np.linspace(*spec.damage, 11)
         self._states = [(0, spec.damage[0]), *product(range(1, len(spec.regions) + 1), map(float, self._damages))]
         count = int(np.clip(_BANK_VALUES / len(self._states) / math.prod(physics.shape[1:]), 12, 121))
@@ -67,7 +65,8 @@ class Fitter:
         leaders: dict[int, float] = {}
         for state in np.argsort(-scores):
             leaders.setdefault(*self._states[state])
-        fits = [self._refine(values, used, *state, rough.pace, rough.start, 0) for state in list(leaders.items())[:2]]
+        states = dict([*list(leaders.items())[:2], self._states[0]])  # "undamaged" always gets its chance
+        fits = [self._refine(values, used, *state, rough.pace, rough.start, 0) for state in states.items()]
         return min([rough, *fits], key=lambda fit: np.log(fit.misfit[used] + 1e-12).mean())
 
     def _patterns(self, paces: np.ndarray) -> np.ndarray:
@@ -83,34 +82,36 @@ class Fitter:
         (least, most), margin = self.physics.spec.damage, 1e-3 * self._paces[1]
         low = np.array([least, self._paces[0] - margin, start - slack - 2])
         span = np.array([most, self._paces[1] + margin, start + slack + 2]) - low
-        window = lru_cache(maxsize=2)(partial(shifted, values, count=self.samples))
+        whole = round(start)
+        data = shifted(values, whole, self.samples)
+        centred = data - data.mean(axis=0)
 
         def shape_at(damage: float, pace: float) -> np.ndarray:
             return self._simulate(region, np.array([damage]), np.array([pace]))[0].astype(float)
 
+        def scaled(shape: np.ndarray, begin: float) -> tuple[float, np.ndarray]:
+            # The model moves and not the data, since interpolating would smooth the noise and so favour half samples.
+            model = shifted(shape, whole - begin, self.samples)
+            size = float(np.median(((model * centred).mean(axis=0) / model.var(axis=0))[used]))
+            return size, size * model
+
         # Medians and the larger of two spreads keep one faulty sensor, dead or loud, from ruling the fit.
-        seen, expected = window(start).std(axis=0), shape_at(damage, pace).std(axis=0)
+        seen, expected = data.std(axis=0), shape_at(damage, pace).std(axis=0)
         weights = used / np.maximum(np.maximum(seen, expected * np.median((seen / expected)[used])), 1e-30)
 
-        def at(damage: float, pace: float, begin: float) -> Fit:
-            data, shape = window(begin), shape_at(damage, pace)
-            centred = shape - shape.mean(axis=0)
-            size = float(np.median(((centred * data).sum(axis=0) / np.square(centred).sum(axis=0))[used]))
-            model = size * shape
-            data = data - (data - model).mean(axis=0)
-            misfit = (data - model).var(axis=0) * self.snr / np.maximum(model.var(axis=0), 1e-60)
-            return Fit(region, damage * (region > 0), pace, size, begin, data, model, misfit)
-
         def residual(unit: np.ndarray) -> np.ndarray:
-            fit = at(*(low + span * (unit - 1)))
-            return ((fit.data - fit.model) * weights).ravel()
+            damage, pace, begin = low + span * (unit - 1)
+            model = scaled(shape_at(damage, pace), begin)[1]
+            return ((centred - model + model.mean(axis=0)) * weights).ravel()
 
         # The unknowns run from 1 to 2, so that relative difference steps are well above float32's rounding.
         guess = (1 + (np.array([damage, pace, start]) - low) / span).clip(1.001, 1.999)
         best = least_squares(residual, guess, bounds=(1, 2), diff_step=3e-4, x_scale="jac", ftol=1e-4, max_nfev=12).x
         damage, pace, begin = low + span * (best - 1)
-        # A file that is already on the model's samples is left as it is.
-        return at(damage, pace, round(begin) if abs(begin - round(begin)) < 0.02 else begin)
+        size, model = scaled(shape := shape_at(damage, pace), begin)
+        misfit = (data - model).var(axis=0) * self.snr / np.maximum(model.var(axis=0), 1e-60)
+        aligned = shifted(values, begin, self.samples) - (data - model).mean(axis=0)
+        return Fit(region, damage * (region > 0), pace, size, begin, aligned, size * shape, misfit)
 
     def _simulate(self, region: int, damages: np.ndarray, paces: np.ndarray) -> np.ndarray:
         """Recordings (damages * paces, samples, sensors) for a load of unit size."""

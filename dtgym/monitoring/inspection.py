@@ -7,7 +7,6 @@ import numpy as np
 from dtgym.monitoring import faults
 from dtgym.monitoring.fit import Fit, Fitter
 from dtgym.monitoring.resampling import to_rate
-from dtgym.physics import loads
 
 _LOAD_MARGIN = 0.1  # how far the fitted size of the load may lie outside its range
 _MISSING = 0.02  # the share of the model's window that may lie outside the file
@@ -59,7 +58,7 @@ def inspect(fitter: Fitter, readings: np.ndarray, rate: float) -> Inspection:
         return Inspection(faults.diagnose(fit, refit, readings[rows], names, limit, fitter.snr), fit)
     if (cut := faults.clipped(readings[rows], fit, fitter.snr)).any():
         return Inspection(f"sensor {names[cut.argmax()]} is clipped", fit)
-    name, (low, high) = list(loads.parameters(spec.load).items())[1]
+    name, (low, high) = list(spec.load.ranges.items())[1]
     if not (1 - _LOAD_MARGIN) * low <= fit.size <= (1 + _LOAD_MARGIN) * high:
         return Inspection(
             f"all sensors are wrongly scaled, or the load is unknown: it implies {name} = {fit.size:.3g}, "

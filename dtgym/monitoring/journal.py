@@ -73,12 +73,20 @@ class Journal:
             db.executemany("INSERT INTO recordings VALUES (?, ?)", [(digest, step) for digest in digests])
         return step, True
 
-    def flag(self, files: Sequence[str], reason: str) -> None:
+    def action_before(self, digest: str) -> tuple[int, str] | None:
+        """The step that holds this recording, and the action that came before it."""
+        with self._transaction() as db:
+            query = "SELECT step, action FROM recordings JOIN steps USING (step) WHERE digest = ?"
+            return db.execute(query, (digest,)).fetchone()
+
+    def flag(self, files: Sequence[str], reason: str) -> int:
+        """Note a refusal. Returns the number of the last accepted step."""
         with self._transaction() as db:
             db.execute(
                 "INSERT INTO flagged VALUES (?, ?, ?)",
                 (_now(), json.dumps(files), reason.encode(errors="replace").decode()),
             )
+            return int(db.execute("SELECT count(*) FROM steps").fetchone()[0])
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

@@ -61,6 +61,15 @@ class Monitor:
         self._snr = self.physics.spec.recording.snr if snr is None else options.positive_number("snr", snr)
         self._estimator = Estimator(self.physics, network)
         self.journal = Journal(journal, scenario.name, scenario.spec.structure_hash)
+        self._filters: dict[str, Bayes] = {}
+        self._filter(network)
+        self.history()  # whatever would stop the report must do so before a step is stored
+
+    def _filter(self, network: str) -> Bayes:
+        if network not in self._filters:
+            counts = stored_confusion(self.physics, network, self.scenario)
+            self._filters[network] = Bayes(self.scenario.transitions, counts)
+        return self._filters[network]
 
     @cached_property
     def _fitter(self) -> Fitter:
@@ -104,8 +113,10 @@ class Monitor:
         return Checked(name, digest, inspection)
 
     def assimilate(self, steps: Sequence[Sequence[Checked]], action: int) -> list[Outcome]:
-        """Store the steps that pass. A way of operating precedes each of them; a repair, only the first."""
-        outcomes = []
+        """Store the steps that pass. A way of operating precedes each of them; a repair, only the first new one."""
+        outcomes, once = [], self.scenario.spec.scenario.actions[action].kind != "operate"
+        if once:
+            self._refuse_second_count(steps, self.scenario.actions[action])
         for step in steps:
             files, digests = [each.name for each in step], [each.digest for each in step]
             fits = [each.inspection.fit for each in step if each.inspection.fit]
@@ -113,10 +124,8 @@ class Monitor:
             if len(set(digests)) < len(digests):
                 reasons.append("the same recording is given twice within one step")
             if reasons:
-                self.journal.flag(files, reasons[0])
-                outcomes.append(
-                    Outcome(files, "flagged", len(self.journal.entries()), reasons[0], fits[0] if fits else None)
-                )
+                last = self.journal.flag(files, reasons[0])
+                outcomes.append(Outcome(files, "flagged", last, reasons[0], fits[0] if fits else None))
                 continue
             region, damage = self._estimator(np.array([[fit.data for fit in fits]], np.float32))
             entry = Entry(
@@ -124,24 +133,29 @@ class Monitor:
             )
             number, new = self.journal.add(entry, digests)
             outcomes.append(Outcome(files, "accepted" if new else "duplicate", number, None, fits[0]))
-            # On a rerun after a kill, the repair is already stored with the step that is now a duplicate.
-            stored = new or self.journal.entries()[number - 1].action == entry.action
-            if stored and self.scenario.spec.scenario.actions[action].kind != "operate":
+            if new and once:
                 action = 0
         return outcomes
+
+    def _refuse_second_count(self, steps: Sequence[Sequence[Checked]], repair: str) -> None:
+        """A call repeated after a kill cannot be told from a new repair that comes with old files, so the user must."""
+        known = [
+            self.journal.action_before(step[0].digest) for step in steps if not any(e.inspection.fault for e in step)
+        ]
+        if known and known[0] and known[0][1] == repair and None in known:
+            raise DtgymError(
+                f"{repair} is already recorded before step {known[0][0]}, which is among these files. If that is the "
+                "same repair, leave out --action; if it is another, give only the new files"
+            )
 
     def history(self) -> tuple[list[Entry], np.ndarray]:
         """The journal's steps, and the beliefs (steps + 1, S): row 0 is the uniform prior."""
         entries, scenario = self.journal.entries(), self.scenario
-        filters = {
-            network: Bayes(scenario.transitions, stored_confusion(self.physics, network, scenario))
-            for network in {entry.network for entry in entries}
-        }
         beliefs = [np.full((1, len(scenario.state_region)), 1 / len(scenario.state_region))]
         for entry in entries:
             if entry.action not in scenario.actions:
                 raise DtgymError(f"{self.journal.path}: it holds the action {entry.action!r}, which the scenario lacks")
             action = scenario.actions.index(entry.action) if len(beliefs) > 1 else NO_ACTION
             estimate = scenario.state(np.array([entry.region]), np.array([entry.damage]))
-            beliefs.append(filters[entry.network].posterior(beliefs[-1], np.array([action]), estimate))
+            beliefs.append(self._filter(entry.network).posterior(beliefs[-1], np.array([action]), estimate))
         return entries, np.concatenate(beliefs)

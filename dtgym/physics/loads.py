@@ -15,13 +15,6 @@ GRAVITY = 9.81  # m/s^2
 Load = HarmonicLoad | MovingLoad
 
 
-def parameters(load: Load) -> dict[str, tuple[float, float]]:
-    """The names and ranges of pace and size: km/h and tonnes, or Hz and kPa."""
-    if load.kind == "moving":
-        return {"speed": load.speed, "axle_mass": load.axle_mass}
-    return {"frequency": load.frequency, "amplitude": load.amplitude}
-
-
 class Histories:
     """Gives the force (N) or pressure (Pa) of each pattern at the times 1/rate, 2/rate, ... At time 0 there is none.
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from dtgym import options
 from dtgym.errors import DtgymError
-from dtgym.physics import loads
 from dtgym.physics.built import Physics, open_physics
 from dtgym.spec.load import load_spec
 from dtgym.threads import single_threaded
@@ -53,7 +52,7 @@ class Structure:
         which takes seconds. The reduced model is validated only within the ranges of the structure's TOML.
         """
         self._check_damage(region, damage)
-        ranges = loads.parameters(self._spec.load)
+        ranges = self._spec.load.ranges
         for name, value in load.items():
             if name not in ranges:
                 raise DtgymError(f"unknown load parameter {name!r}; this structure takes {' and '.join(ranges)}")

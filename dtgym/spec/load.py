@@ -94,7 +94,7 @@ def _load(path: Path, borrowed: bool) -> Spec:
     name = document.pop("name", path.parent.name if path.name == SPEC_FILE else path.stem)
     if not isinstance(name, str) or not name:
         raise DtgymError(f"{path}: name: must be text")
-    for key in document.keys() - {"structure", "scenario", "build"}:
+    for key in document.keys() - set(_TABLES):
         raise DtgymError(f"{path}: {key}: unknown key{_suggest(key, ['format', 'name', *_TABLES])}")
     for key in {"structure", "scenario"} - document.keys():
         raise DtgymError(f"{path}: the table [{key}] is missing")
@@ -102,6 +102,8 @@ def _load(path: Path, borrowed: bool) -> Spec:
     if isinstance(document["structure"], str):
         if borrowed:
             raise DtgymError(f"{path}: structure: a scenario must name the folder that holds the structure itself")
+        if "build" in document:
+            raise DtgymError(f"{path}: build: it has no effect here; it belongs in the file that holds [structure]")
         lender = _load(_locate(document["structure"], path.parent), borrowed=True)
         owner, structure, build = lender.path, lender.structure, lender.build
     else:
@@ -185,7 +187,7 @@ def _check_together(path: Path, structure: StructureSpec, scenario: ScenarioSpec
     require(all(low <= level <= high for level in scenario.levels), "levels", inside)
     covered = sorted(region for health in scenario.health for region in health.regions or regions)
     require(covered == regions, "health", f"must cover each of the regions 1 to {len(regions)} once, covers {covered}")
-    ranges = {name: value for name, value in structure.load if name in ("speed", "axle_mass", "frequency", "amplitude")}
+    ranges = structure.load.ranges
     for number, action in enumerate(scenario.actions, 1):
         key = f"actions[{number}]"
         for name, (least, most) in action.load.items():

@@ -88,6 +88,11 @@ class HarmonicLoad(Selection):
     amplitude: Range
     frequency: Range
 
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The load's pace (Hz), then its size (kPa)."""
+        return {"frequency": self.frequency, "amplitude": self.amplitude}
+
 
 class MovingLoad(Table):
     kind: Literal["moving"]
@@ -98,6 +103,11 @@ class MovingLoad(Table):
     axles: Annotated[list[NonNegative], Field(min_length=1, max_length=200)]
     speed: Range
     axle_mass: Range
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The load's pace (km/h), then its size (tonnes)."""
+        return {"speed": self.speed, "axle_mass": self.axle_mass}
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:

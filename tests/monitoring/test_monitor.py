@@ -164,15 +164,29 @@ def test_flagged_and_repeated_files_leave_the_belief_as_it_was(cli, passage, tmp
     assert len(cli.json("monitor", "bridge", "--journal", "j.db")["steps"]) == 1
 
 
-def test_a_repair_counts_once_also_when_the_call_is_repeated(cli, tiny):
-    cli("simulate", tiny, "--steps", 3, "--out", "p.csv")
-    cli("monitor", tiny, "p-000001.csv", "--journal", "j.db", "--action", "replace")
-    files = [f"p-00000{number}.csv" for number in (1, 2, 3)]
-    steps = cli.json("monitor", tiny, *files, "--journal", "j.db", "--action", "replace")["steps"]
-    assert [(step["status"], step["action_taken"]) for step in steps] == [
-        ("duplicate", "replace"),
-        *[("accepted", "wait")] * 2,
-    ]
+def test_a_repair_is_neither_counted_twice_nor_dropped(cli, tiny):
+    cli("simulate", tiny, "--steps", 4, "--out", "p.csv")
+    files, repaired = [f"p-00000{number}.csv" for number in (1, 2, 3, 4)], ("--journal", "j.db", "--action", "replace")
+    cli("monitor", tiny, files[0], "--journal", "j.db")
+    cli("monitor", tiny, files[1], *repaired)
+    assert "already recorded before step 2" in cli.error("monitor", tiny, *files[1:], *repaired)
+    steps = cli.json("monitor", tiny, *files, *repaired)["steps"]
+    assert [step["action_taken"] for step in steps] == ["wait", "replace", "replace", "wait"]
+
+
+def test_a_healthy_bridge_reads_as_healthy_and_sudden_damage_gets_a_warning(cli):
+    cli("simulate", "bridge", "--region", 0, "--seed", 3, "--out", "healthy.csv")
+    cli("simulate", "bridge", "--region", 3, "--damage", 0.7, "--out", "struck.csv")
+    healthy, struck = cli.json("monitor", "bridge", "healthy.csv", "struck.csv", "--journal", "j.db")["steps"]
+    assert (healthy["estimate"]["state"], healthy["surprising"], struck["surprising"]) == (0, False, True)
+    assert "Warning: struck.csv" in cli("monitor", "bridge", "--journal", "j.db")
+
+
+def test_a_missing_confusion_matrix_stops_the_call_before_it_stores(cli, tiny):
+    cli("simulate", tiny, "--out", "p.csv")
+    (tiny / "paper-outcomes.npz").unlink()
+    assert "paper-outcomes" in cli.error("monitor", tiny, "p.csv", "--journal", "j.db", "--network", "paper")
+    assert cli.json("monitor", tiny, "p.csv", "--journal", "j.db")["steps"][0]["status"] == "accepted"
 
 
 def test_a_step_of_the_beam_takes_ten_recordings(cli, tmp_path):

@@ -46,7 +46,7 @@ CLAMP = 'supports = [{ box = [[0, 0, 0], [0, 0.2, 0.1]], fixed = "xyz" }]'
             "levels needs one nominal damage for each of the 3 bins",
         ),
         ("{ rate = 3 }", "{ rate = 3, regions = [1] }", "scenario.health: must cover each of the regions"),
-        ("reward = 10", "reward = 10\nload = { speed = [1, 2] }", "this load has amplitude and frequency"),
+        ("reward = 10", "reward = 10\nload = { speed = [1, 2] }", "this load has frequency and amplitude"),
         ("format = 1", "format = 2", "upgrade dtgym"),
         ("discount = 0.9", "discount = 0,9", "not valid TOML"),
     ],

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import dtgym
-from dtgym.physics import loads, noise
+from dtgym.physics import noise
 from dtgym.physics.built import open_physics
 from dtgym.spec.load import load_spec
 
@@ -27,7 +27,7 @@ def errors(approximate, exact):
 def test_fast_simulator_is_within_a_thousandth_of_newmark_on_every_sensor(name, region, damage, pace, size):
     physics = open_physics(load_spec(name))
     region, damage = region % (len(physics.spec.regions) + 1), np.interp(damage, (0, 1), physics.spec.damage)
-    ranges = loads.parameters(physics.spec.load).values()
+    ranges = physics.spec.load.ranges.values()
     load = np.array([[np.interp(share, (0, 1), limits) for share, limits in zip((pace, size), ranges, strict=True)]])
     fast = physics.simulator.simulate(region, np.array([damage]), load[None])[0, 0]
     assert errors(fast, physics.reduced.simulate(region, damage, load)[0]).max() < 1e-3

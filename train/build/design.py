@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtgym.physics import loads
 from dtgym.spec.structure import StructureSpec
 
 
@@ -38,6 +37,6 @@ def balanced_design(
     region, unit = np.resize(classes, count), np.empty((count, 1 + 2 * recordings))
     for label in classes[:count]:
         unit[region == label] = latin_hypercube(int(np.count_nonzero(region == label)), unit.shape[1], rng)
-    low, high = np.transpose(list(loads.parameters(spec.load).values()))
+    low, high = np.transpose(list(spec.load.ranges.values()))
     damage = np.where(region > 0, np.interp(unit[:, 0], (0, 1), spec.damage), 0.0)
     return Design(region, damage, low + (high - low) * unit[:, 1:].reshape(count, recordings, 2))

@@ -8,7 +8,6 @@ from scipy.fft import next_fast_len
 
 from dtgym import storage
 from dtgym.errors import DtgymError
-from dtgym.physics import loads
 from dtgym.physics.reduced import ReducedModel
 from dtgym.physics.simulator import Compression, Simulator, damage_nodes
 from dtgym.train.build.workspace import Result, Workspace
@@ -49,7 +48,7 @@ class _Probes:
     """Exact recordings of one region, on a grid of damages and paces, under the largest load."""
 
     def __init__(self, model: ReducedModel, region: int) -> None:
-        pace, size = loads.parameters(model.spec.load).values()
+        pace, size = model.spec.load.ranges.values()
         self.model, self.region, self.damages = model, region, np.linspace(*model.spec.damage, 6 if region else 1)
         self.load = np.column_stack([np.linspace(*pace, 41), np.full(41, size[1])])
         self.exact = model.responses(region, self.damages, self.load).astype(np.float32)

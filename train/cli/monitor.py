@@ -46,8 +46,8 @@ def monitor(
         raise DtgymError(
             "give the files that were recorded" + (" after the action" if action else f"; {journal} is new")
         )
-    if html and html.resolve() in {path.resolve() for path in (journal, *(files or []))}:
-        raise DtgymError(f"--html would overwrite {html}")
+    if html and (html.suffix.lower() not in (".html", ".htm") or html.resolve() == journal.resolve()):
+        raise DtgymError(f"--html would overwrite {html}; give the page a name of its own that ends in .html")
     pairs = {sensor: channel for sensor, _, channel in (pair.partition("=") for pair in mapping or [])}
     how = FileOptions(pairs, unit, rate, {"decimal": decimal, "encoding": encoding, "variable": variable})
     twin = Monitor(load_scenario(scenario), journal, network, snr)
@@ -57,8 +57,8 @@ def monitor(
 
     advice = Advice(twin)
     outcomes = outcomes if files else advice.stored()
-    stored = [advice.entries[outcome.step - 1].action for outcome in outcomes if outcome.status != "flagged"]
-    pending = twin.scenario.actions[taken] if taken and twin.scenario.actions[taken] not in stored else None
+    accepted = any(outcome.status == "accepted" for outcome in outcomes)
+    pending = twin.scenario.actions[taken] if taken and not accepted else None
     if html:
         advice.write_page(html, outcomes)
     if as_json:
@@ -73,8 +73,9 @@ def monitor(
         )
         return
     print_table(advice.table(outcomes))
-    for outcome in outcomes:
-        if outcome.reason:
-            print(f"Flagged {outcome.files[0]}: {outcome.reason}")
+    for note in advice.notes(outcomes):
+        print(note)
     if pending:
-        print(f"No new step was accepted, so {pending} is not recorded: give --action again with the next files.")
+        print(
+            f"No new step was accepted, so this call recorded no {pending}. If it is new, give it with the next files."
+        )

@@ -69,7 +69,7 @@ def make_job(
     spec = load_spec(source)
     options.choice("algo", algorithm, ALGORITHMS)
     options.choice("sensing", sensing, SENSING)
-    options.choice("device", device, ("auto", "cpu", "cuda"))
+    options.choice("device", device, options.DEVICES)
     options.whole_number("seed", seed, 0, 2**32 - 1)
     if lifetime is not None:
         options.whole_number("lifetime", lifetime, 1)
