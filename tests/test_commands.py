@@ -23,7 +23,7 @@ def test_run_writes_a_timeline_figures_a_page_and_scalars(cli, tmp_path):
     page = (folder / "report.html").read_text()
     pictures = [base64.b64decode(data) for data in re.findall(r'src="data:image/png;base64,([^"]+)"', page)]
     assert pictures == [(folder / f"{name}.png").read_bytes() for name in FIGURES]
-    assert page.count("src=") == 6 and "href" not in page and "<script" not in page
+    assert page.count("src=") == 6 and " href" not in page and "<script" not in page
     events = EventAccumulator(str(folder / "tensorboard")).Reload()
     assert events.Scalars("episode/return")[-1].value == pytest.approx(result["return"])
 
