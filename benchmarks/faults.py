@@ -105,7 +105,7 @@ def measure(name: str, other: str, valid: int, faulty: int) -> None:
 
 
 if __name__ == "__main__":
-    sizes = [int(size) for size in sys.argv[1:]] or [600, 50]
+    sizes = [int(size) for size in sys.argv[1:]] or [500, 30]
     with single_threaded:
         measure("bridge", "beam", *sizes)
         measure("beam", "bridge", *sizes)

@@ -13,6 +13,7 @@ from dtgym.physics.built import Physics
 
 _FALSE_ALARM = 1e-5  # the chance that noise alone takes one sensor's residual past its limit
 _ALLOWANCE = 1.1  # for what the reduced model and resampling add to the residual
+_NEAR_MISS = 8.0  # a misfit that a wrong region can cause
 _BANK_VALUES = 15e6
 
 
@@ -65,9 +66,14 @@ class Fitter:
         leaders: dict[int, float] = {}
         for state in np.argsort(-scores):
             leaders.setdefault(*self._states[state])
-        states = dict([*list(leaders.items())[:2], self._states[0]])  # "undamaged" always gets its chance
-        fits = [self._refine(values, used, *state, rough.pace, rough.start, 0) for state in states.items()]
-        return min([rough, *fits], key=lambda fit: np.log(fit.misfit[used] + 1e-12).mean())
+        likely = dict([*list(leaders.items())[:2], self._states[0]])  # "undamaged" always gets its chance
+        best = rough
+        for region, damage in (likely | leaders).items():
+            # The grid can rank the right region low, so after a near miss the others are tried as well.
+            if region in likely or self.limit(1.0) < best.misfit[used].max() < _NEAR_MISS:
+                fit = self._refine(values, used, region, damage, rough.pace, rough.start, 0)
+                best = min(best, fit, key=lambda fit: np.log(fit.misfit[used] + 1e-12).mean())
+        return best
 
     def _patterns(self, paces: np.ndarray) -> np.ndarray:
         """Standardised recordings of every state of the grid at each of these paces."""
