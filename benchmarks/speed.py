@@ -4,11 +4,11 @@ python benchmarks/speed.py [steps | stages | plain | start | memory ...]
 """
 
 import json
-import resource
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -42,7 +42,7 @@ def seconds(work: Callable[[], object], calls: int, rounds: int = 5) -> float:
 def unit(name: str) -> float:
     """The time that NumPy takes to draw one step's noise in float32."""
     rng, shape = np.random.default_rng(0), gym.make(f"dtshm/{name}-v0").observation_space.shape
-    return seconds(lambda: rng.standard_normal(shape, np.float32), 200)
+    return seconds(lambda: rng.standard_normal(shape, np.float32), 100)
 
 
 def stepper(name: str, count: int, sensing: str = "recordings") -> Callable[[], None]:
@@ -68,14 +68,15 @@ def stepper(name: str, count: int, sensing: str = "recordings") -> Callable[[], 
 
 
 def steps() -> None:
-    rows = [["path", "unit (µs)", "step (µs)", "steps/s", "units", "target"]]
+    """The unit is timed again after every round, since a shared machine's speed drifts from second to second."""
+    rows = [["path", "unit (µs)", "steps/s", "units", "over 9 rounds", "target"]]
     for name, count, sensing, target in PATHS:
-        calls = 500 if count == 1 else 20 if sensing == "recordings" else 100
-        cost, one = seconds(stepper(name, count, sensing), calls) / count, unit(name)
+        step, calls = stepper(name, count, sensing), 500 if count == 1 else 11 if sensing == "recordings" else 100
+        costs, ones = np.transpose([(seconds(step, calls, 1) / count, unit(name)) for _ in range(9)])
+        low, middle, high = np.percentile(costs / ones, (0, 50, 100))
         path = f"{name}Twin-v0, {count:,} env{'s' * (count > 1)}" + f", {sensing}" * (sensing != "recordings")
-        rows.append(
-            [path, f"{1e6 * one:.0f}", f"{1e6 * cost:.3g}", f"{1 / cost:,.0f}", f"{cost / one:.3g}", str(target)]
-        )
+        speed = (f"{1e6 * np.median(ones):.0f}", f"{1 / np.median(costs):,.0f}")
+        rows.append([path, *speed, f"{middle:.3g}", f"{low:.3g} to {high:.3g}", str(target)])
     print_table(rows)
 
 
@@ -140,7 +141,8 @@ def footprint(count: int, total: int) -> list[float]:
     """In a process of its own: seconds a step, and the peak megabytes after a tenth of `total` steps and after all."""
 
     def peak() -> float:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        # Linux's own figure, because getrusage would include the peak of the parent process.
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
 
     step, calls = stepper("Bridge", count), -(-total // count // 10)
     cost, early = seconds(step, calls, 1), peak()
