@@ -44,7 +44,8 @@ def train(job: Job, threads: int | None = None, show_progress: bool = True, eval
 def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluations: int) -> dict[str, Any]:
     start, scenario, horizon = time.perf_counter(), load_scenario(job.source), job.lifetime or EPISODE_STEPS
     saved = job.own(CHECKPOINT_FILE, "checkpoint") if (job.folder / CHECKPOINT_FILE).exists() else None
-    state = saved.meta["state"] if saved else {"steps": 0, "seconds": 0.0, "return": -np.inf, "best_steps": 0}
+    state: dict[str, Any] = {"steps": 0, "seconds": 0.0, "return": -np.inf, "best_steps": 0}
+    state |= saved.meta["state"] if saved else {}
 
     def score(agent: Any) -> float:
         twin = {"path": job.source, "sensing": job.sensing, "lifetime": job.lifetime, "threads": threads}
@@ -54,7 +55,7 @@ def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluat
     references = {"vi": score(ValueIterationAgent(scenario)), "bound": TrueGrid(scenario).optimum(horizon)[0]}
     # A resumed run takes new episodes, and does not meet the first ones again.
     seed = int(np.random.SeedSequence([job.seed, state["steps"]]).generate_state(1)[0])
-    model = make_model(job, scenario, seed, references["vi"] / horizon, threads)
+    model: Any = make_model(job, scenario, seed, references["vi"] / horizon, threads)
     for name, value in references.items():
         with Board(job.folder / name) as board:
             for step in (0, job.recipe.steps):
@@ -67,7 +68,9 @@ def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluat
         watcher.assess()
 
     setup = {"scenario": scenario.name, "algorithm": job.algorithm, "sensing": job.sensing, "lifetime": job.lifetime}
-    storage.write(job.folder / RESULT_FILE, "training", inputs=job.key, seed=job.seed, **setup, **state, **references)
+    storage.write(
+        job.folder / RESULT_FILE, "training", None, inputs=job.key, seed=job.seed, **setup, **state, **references
+    )
     (job.folder / CHECKPOINT_FILE).unlink(missing_ok=True)
     return job.own(RESULT_FILE, "training").meta
 
