@@ -77,7 +77,7 @@ class Assets:
         damage = np.minimum(self.damage[rows] + process.sign[actions] * change, highest)
         stays = np.logical_and(region, damage >= lowest)
         starts = ((region == 0) & (draws[_ONSET] < process.onset[actions])).nonzero()[0]
-        region, damage = region * stays, damage * stays
+        region, damage = region * stays, np.where(stays, damage, 0.0)
         if len(starts):
             low, high = process.initial_low[actions[starts]], process.initial_high[actions[starts]]
             region[starts] = 1 + (draws[_REGION, starts] * self.scenario.region_count).astype(int)
