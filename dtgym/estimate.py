@@ -9,6 +9,7 @@ from dtgym import options
 from dtgym.networks import compact
 from dtgym.physics.built import REBUILD, Physics
 from dtgym.scenario import Scenario
+from dtgym.storage import Stored
 
 NETWORKS = ("compact", "paper")
 _TORCH_BATCH = 128  # recordings
@@ -49,17 +50,19 @@ class Estimator:
 
 
 def stored_confusion(physics: Physics, network: str, scenario: Scenario) -> np.ndarray:
-    """A network's confusion counts (S, S), rows true, on noisy reduced-model recordings.
+    """A network's confusion counts (S, S), rows true, on noisy reduced-model recordings."""
+    true, estimated = binned(physics.open(f"{network}-outcomes.npz", "outcomes", _remedy(network)), scenario)
+    size = len(scenario.state_region)
+    return np.bincount(true * size + estimated, minlength=size * size).reshape(size, size)
 
-    Its answers are stored with their continuous damage and binned here, so new bins need no rebuild.
-    """
-    outcomes = physics.open(f"{network}-outcomes.npz", "outcomes", _remedy(network))
+
+def binned(outcomes: Stored, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """The true and estimated states. Answers are stored with their continuous damage, so new bins need no rebuild."""
     true, estimated = (
         scenario.state(outcomes[f"{side}_region"].astype(int), outcomes[f"{side}_damage"])
         for side in ("true", "estimated")
     )
-    size = len(scenario.state_region)
-    return np.bincount(true * size + estimated, minlength=size * size).reshape(size, size)
+    return true, estimated
 
 
 def _remedy(network: str) -> str:

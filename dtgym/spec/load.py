@@ -21,6 +21,7 @@ SPEC_FILE = "spec.toml"
 MAX_BYTES = 1_000_000
 _PACKAGE = Path(__file__).resolve().parent.parent
 BUILT_IN = _PACKAGE / "envs_data" if (_PACKAGE / "envs_data").is_dir() else _PACKAGE.parent / "envs_data"
+IN_CHECKOUT = (BUILT_IN.parent / "pyproject.toml").is_file()
 
 T = TypeVar("T", bound=Table)
 

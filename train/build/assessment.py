@@ -8,7 +8,7 @@ import numpy as np
 
 from dtgym import storage
 from dtgym.errors import DtgymError
-from dtgym.estimate import Estimator
+from dtgym.estimate import Estimator, binned
 from dtgym.physics.built import Physics
 from dtgym.physics.elements import Elements
 from dtgym.physics.full_order import assemble
@@ -62,16 +62,13 @@ def measure_accuracy(work: Workspace, physics: Physics, weights: storage.Stored)
 
 def accuracy(test: storage.Stored, scenario: Scenario) -> dict[str, Any]:
     """The share of right digital states. Draws on one solve are not independent, so the interval is over solves."""
-    true_region, estimated_region = test["true_region"].astype(int), test["estimated_region"].astype(int)
-    right = scenario.state(estimated_region, test["estimated_damage"]) == scenario.state(
-        true_region, test["true_damage"]
-    )
+    right = np.equal(*binned(test, scenario))
     by_solve = right.mean(axis=0)
     mean, half = by_solve.mean(), 1.96 * by_solve.std(ddof=1) / math.sqrt(len(by_solve))
     return {
         "accuracy": float(mean),
         "interval": [max(0.0, float(mean - half)), min(1.0, float(mean + half))],
-        "region_accuracy": float((estimated_region == true_region).mean()),
+        "region_accuracy": float((test["estimated_region"] == test["true_region"]).mean()),
         "solves": right.shape[1],
         "noise_draws": right.shape[0],
     }

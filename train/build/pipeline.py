@@ -11,7 +11,7 @@ from dtgym.estimate import NETWORKS, stored_confusion
 from dtgym.physics.built import open_physics
 from dtgym.physics.mesh import MESH_FILE
 from dtgym.scenario import Scenario
-from dtgym.spec.load import BUILT_IN, SPEC_FILE, Spec, load_spec
+from dtgym.spec.load import BUILT_IN, IN_CHECKOUT, SPEC_FILE, Spec, load_spec
 from dtgym.train.build import assessment
 from dtgym.train.build.mesh_files import mesh_of
 from dtgym.train.build.reduction import modal_model, reduce
@@ -69,7 +69,7 @@ def _prepare(spec: Spec, out: Path | None, device: str, quick: bool) -> Workspac
     if spec.owner != spec.path:
         raise DtgymError(f"{spec.path} needs no build: use it as it is. Its structure is that of {spec.folder}")
     in_place = spec.path.name == SPEC_FILE and not quick
-    if spec.folder.parent == BUILT_IN and not (BUILT_IN.parent / "pyproject.toml").is_file():
+    if spec.folder.parent == BUILT_IN and not IN_CHECKOUT:
         in_place = False  # an installed package is never written to
     folder = (out or (spec.folder if in_place else Path("runs", spec.slug, "quick" if quick else "model"))).resolve()
     settings = spec.build.model_copy(update=_QUICK) if quick else spec.build
