@@ -18,7 +18,7 @@ benchmark: .venv/installed
 
 .venv/installed: EXTRAS :=
 .venv/installed-dev: EXTRAS := [dev]
-.venv/installed .venv/installed-dev: pyproject.toml constraints.txt
+.venv/installed .venv/installed-dev: pyproject.toml constraints.txt $(wildcard dtgym/kernels/*.[ch])
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(EXTRAS)"
 	touch $@

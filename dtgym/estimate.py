@@ -23,11 +23,12 @@ class Estimator:
         self.device = options.torch_device(device)
         self.uses_torch = (network, self.device) != ("compact", "cpu")
         self._weights = physics.open(f"{network}.safetensors", network, _remedy(network)).arrays
+        self._on_cpu = None if self.uses_torch else compact.OnCpu(self._weights)
         self._tensors: dict[str, Any] = {}
 
     def __call__(self, recordings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Region (n,) and damage (n,) from float32 recordings (n, k, samples, sensors)."""
-        return self._on_torch(recordings) if self.uses_torch else compact.estimate(self._weights, recordings, np)
+        return self._on_cpu(recordings) if self._on_cpu else self._on_torch(recordings)
 
     def _on_torch(self, recordings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         import torch

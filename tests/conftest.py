@@ -93,3 +93,14 @@ def wait_for():
             time.sleep(0.005)
 
     return wait
+
+
+@pytest.fixture(params=["numpy", "portable", "avx2"])
+def build(request, monkeypatch):
+    """Run the test on NumPy alone, and on each build of the kernels."""
+    from dtgym import kernels
+
+    builds = {"numpy": None} | kernels.builds()
+    if request.param not in builds:
+        pytest.skip(f"this machine has no {request.param} build of the kernels")
+    monkeypatch.setattr(kernels, "compiled", builds[request.param])

@@ -1,13 +1,18 @@
 """The compact network: one trunk of three strided convolutions, with heads for region and damage.
 
 Each convolution's stride equals its kernel, so it is one matrix product. The same code then runs on PyTorch tensors,
-for training and on a GPU, and on NumPy arrays, which spares a CPU twin PyTorch's start-up time and call overhead.
+for training and on a GPU, and on NumPy arrays; kernels/network.h repeats it in C. So a twin on the CPU is spared
+PyTorch's start-up time and call overhead.
 """
 
 import math
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
+
+import numpy as np
+
+from dtgym import kernels
 
 _WIDTH = 128
 
@@ -71,3 +76,20 @@ def estimate(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> tup
     logits, damages = (output[:, 0] if output.shape[1] == 1 else output.mean(1) for output in outputs)
     region = logits.argmax(1)
     return region, damages[xp.arange(len(region)), region] * (region > 0)
+
+
+class OnCpu:
+    """`estimate` without PyTorch. Many threads may call it at once."""
+
+    def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
+        names = ("gate", "first", "second", "third", "dense", "residual", "heads")
+        gate, first, *others = (np.vstack([weights[name], weights[f"{name}_bias"]]) for name in names)
+        self._weights, self._classes = weights, len(weights["heads_bias"]) // 2
+        self._layers = [kernels.padded(layer) for layer in (np.hstack([gate, first]), *others)]
+
+    def __call__(self, recordings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not kernels.compiled:
+            return estimate(self._weights, recordings, np)
+        region, damage = np.empty(len(recordings), np.int64), np.empty(len(recordings), np.float32)
+        kernels.compiled.estimate(region, damage, np.ascontiguousarray(recordings), *self._layers, self._classes)
+        return region, damage

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from dtgym import kernels
 from dtgym.spec.structure import HarmonicLoad, MovingLoad
 
 GRAVITY = 9.81  # m/s^2
@@ -53,6 +54,11 @@ class Histories:
         forces = self._values.take(knot, axis=0)
         forces *= weights
         return forces.real
+
+    def packed(self) -> tuple[np.ndarray, np.ndarray]:
+        """The knots and values, as kernels/loads.h takes them."""
+        values = np.stack([self._values.real, -self._values.imag], axis=1)
+        return self._knots if self._moving else np.empty(0), kernels.padded(values)
 
 
 def patch_points(load: MovingLoad, along: int = 6, across: int = 12) -> np.ndarray:

@@ -6,6 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from dtgym import kernels
+
 # No uniform draw is below 2^-32, so no Gaussian draw lies further out than this many standard deviations.
 REACH = math.sqrt(2 * 32 * math.log(2))
 
@@ -13,8 +15,12 @@ REACH = math.sqrt(2 * 32 * math.log(2))
 def add_noise(recordings: np.ndarray, snr: float, rngs: Sequence[np.random.Generator]) -> None:
     """Add Gaussian noise in place to float32 recordings (n, k, samples, sensors), with one generator for each of n.
 
-    Its variance is that of each sensor's signal in each recording, divided by `snr`.
+    Its variance is that of each sensor's signal in each recording, divided by `snr`. No other thread may use the
+    generators meanwhile.
     """
+    if kernels.compiled:
+        kernels.compiled.add_noise(recordings, snr, [rng.bit_generator.capsule for rng in rngs])
+        return
     count, each, samples, sensors = recordings.shape
     average, spread = _operators(samples, sensors, snr)
     deviation = np.sqrt(np.abs(average @ np.square(recordings) - np.square(average @ recordings)) @ spread)

@@ -8,10 +8,11 @@ damage is interpolated, between impulse responses at Chebyshev nodes.
 import math
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from dtgym import kernels
 from dtgym.physics.loads import Histories
 from dtgym.physics.reduced import ReducedModel
 from dtgym.storage import Stored
@@ -24,6 +25,11 @@ def damage_nodes(limits: tuple[float, float], count: int) -> np.ndarray:
 
 def _angles(count: int) -> np.ndarray:
     return np.pi * (np.arange(count) + 0.5) / count
+
+
+def fft_length(least: int) -> int:
+    """The shortest length from `least` on that is even, and has no prime factor above 5."""
+    return next(length for length in range(least + least % 2, 2 * least + 1, 2) if 30**20 % length == 0)
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Compression:
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """`length` is the FFT's, and `regions` holds each region's compression.
+    """`length` is an `fft_length`, and `regions` holds each region's compression.
 
     Signals are multiplied by an exponential that falls to `fade` over that length, and divided by it afterwards. What
     wraps around is damped as much, so the FFT needs little padding.
@@ -52,6 +58,7 @@ class Simulator:
     fade: float
     regions: dict[int, Compression]
     _tables: dict[int, tuple[Histories, np.ndarray, np.ndarray]] = field(default_factory=dict, init=False, repr=False)
+    _packed: dict[int, tuple[Any, ...]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def from_stored(cls, model: ReducedModel, stored: Stored) -> Self:
@@ -59,7 +66,7 @@ class Simulator:
             region: Compression(*(stored[f"{part.name}{region}"] for part in fields(Compression)))
             for region in range(len(model.spec.regions) + 1)
         }
-        return cls(model, int(stored["length"]), float(stored["fade"]), regions)
+        return cls(model, fft_length(int(stored["length"])), float(stored["fade"]), regions)
 
     def arrays(self) -> dict[str, np.ndarray]:
         parts = {f"{name}{region}": value for region, own in self.regions.items() for name, value in vars(own).items()}
@@ -67,9 +74,23 @@ class Simulator:
 
     def simulate(self, region: int, damage: np.ndarray, load: np.ndarray) -> np.ndarray:
         """Noise-free float32 recordings (n, k, samples, sensors) for damage (n,) in one region and loads (n, k, 2)."""
-        histories, transfer, series = self._region_tables(region)
+        if not kernels.compiled:
+            return self._convolve(region, damage, load)
+        if region not in self._packed:
+            self._packed[region] = self._pack(*self._region_tables(region))
+        recordings = np.empty((*load.shape[:2], *self._unfade.shape), np.float32)
+        damage, load = np.ascontiguousarray(damage, float), np.ascontiguousarray(load, float)
+        kernels.compiled.simulate(recordings, damage, load, *self._packed[region])
+        return recordings
+
+    def _convolve(self, region: int, damage: np.ndarray, load: np.ndarray) -> np.ndarray:
+        if region not in self._tables:
+            histories, transfer, series = self._region_tables(region)
+            self._tables[region] = histories, transfer, np.kron(series, np.eye(2, dtype=np.float32))
+        histories, transfer, series = self._tables[region]
         (count, each, _), (bins, inputs, signals) = load.shape, transfer.shape
-        mix = (self._polynomials(damage, len(series)) @ series).reshape(count, 2 * signals, -1)
+        mix = self._polynomials(damage, len(series)) @ series.reshape(len(series), -1)
+        mix = mix.reshape(count, 2 * signals, -1)
         forces = np.fft.rfft(histories(load.reshape(-1, 2)).reshape(self.length, -1), axis=0, norm="ortho")
 
         # Two orders of the same product. Complex arrays are viewed as real ones to be mixed.
@@ -95,17 +116,22 @@ class Simulator:
 
     def _region_tables(self, region: int) -> tuple[Histories, np.ndarray, np.ndarray]:
         """The inputs' histories, the transfer functions (bins, inputs, signals), and the mix as a Chebyshev series."""
-        if region not in self._tables:
-            own, spec = self.regions[region], self.model.spec
-            nodes = len(own.mix)
-            impulses = self.model.impulse_responses(region, damage_nodes(spec.damage, nodes))
-            signals = np.tensordot(impulses, own.extract, ((0, 2), (0, 2))).transpose(1, 0, 2)
-            faded = own.blend.T @ signals * self._fading[: len(signals), None, None]
-            transfer = np.fft.rfft(faded, self.length, axis=0).astype(np.complex64, order="C")
-            at_nodes = np.cos(np.outer(_angles(nodes), np.arange(nodes)))
-            series = np.linalg.solve(at_nodes, np.kron(own.mix, np.eye(2)).reshape(nodes, -1)).astype(np.float32)
-            self._tables[region] = Histories(spec.load, spec.recording.rate, self._fading, own.blend), transfer, series
-        return self._tables[region]
+        own, spec = self.regions[region], self.model.spec
+        nodes = len(own.mix)
+        impulses = self.model.impulse_responses(region, damage_nodes(spec.damage, nodes))
+        signals = np.tensordot(impulses, own.extract, ((0, 2), (0, 2))).transpose(1, 0, 2)
+        faded = own.blend.T @ signals * self._fading[: len(signals), None, None]
+        transfer = np.fft.rfft(faded, self.length, axis=0).astype(np.complex64, order="C")
+        at_nodes = np.cos(np.outer(_angles(nodes), np.arange(nodes)))
+        series = np.linalg.solve(at_nodes, own.mix.reshape(nodes, -1)).astype(np.float32).reshape(own.mix.shape)
+        return Histories(spec.load, spec.recording.rate, self._fading, own.blend), transfer, series
+
+    def _pack(self, histories: Histories, transfer: np.ndarray, series: np.ndarray) -> tuple[Any, ...]:
+        """A region's tables, as kernels/simulator.h takes them."""
+        spec, angles = self.model.spec, -2 * np.pi * np.arange(self.length) / self.length
+        roots = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
+        tables = map(kernels.padded, (np.stack([transfer.real, transfer.imag], axis=2), series))
+        return *histories.packed(), spec.recording.rate, self._fading, roots, *tables, *spec.damage
 
     @cached_property
     def _fading(self) -> np.ndarray:

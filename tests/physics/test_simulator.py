@@ -20,6 +20,7 @@ def errors(approximate, exact):
 
 
 @pytest.mark.parametrize("name", ["bridge", "beam", TINY], ids=["bridge", "beam", "tiny"])
+@pytest.mark.usefixtures("build")
 @settings(max_examples=60)
 @given(region=st.integers(0, 55), damage=unit, pace=unit, size=unit)
 @example(region=1, damage=1, pace=1, size=1)
@@ -66,6 +67,7 @@ def test_bad_arguments_are_named(arguments, cause):
         dtgym.load_structure("bridge").simulate(**arguments)
 
 
+@pytest.mark.usefixtures("build")
 def test_noise_is_white_gaussian_with_each_sensors_variance_over_snr():
     signal = (np.sin(np.arange(8000) / 7)[:, None] * [1, 50, 0.01] + [0, 90, 0]).astype(np.float32)
     noisy = signal[None, None].copy()

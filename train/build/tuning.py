@@ -4,12 +4,11 @@ from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from dtgym import storage
 from dtgym.errors import DtgymError
 from dtgym.physics.reduced import ReducedModel
-from dtgym.physics.simulator import Compression, Simulator, damage_nodes
+from dtgym.physics.simulator import Compression, Simulator, damage_nodes, fft_length
 from dtgym.train.build.workspace import Result, Workspace
 from dtgym.train.progress import track
 
@@ -33,7 +32,7 @@ def tune(work: Workspace, reduced: storage.Stored) -> storage.Stored:
         probes = [_Probes(model, region) for region in range(len(model.spec.regions) + 1)]
         regions = {own.region: _compress(own) for own in track(probes, "Tuning the simulator")}
         for padding, fade in _PADDINGS:
-            length = next_fast_len(int(padding * model.spec.recording.samples), real=True)
+            length = fft_length(int(padding * model.spec.recording.samples))
             simulator = Simulator(model, length, fade, regions)
             if (worst := max(own.error(simulator) for own in probes)) <= _AFTER_FADING:
                 break
@@ -58,7 +57,8 @@ class _Probes:
         return float(sensor_errors(fast, self.exact).max())
 
     def error_of(self, compression: Compression) -> float:
-        return self.error(Simulator(self.model, 2 * self.model.spec.recording.samples, 1.0, {self.region: compression}))
+        length = fft_length(2 * self.model.spec.recording.samples)
+        return self.error(Simulator(self.model, length, 1.0, {self.region: compression}))
 
 
 def _compress(probes: _Probes) -> Compression:
