@@ -25,21 +25,33 @@ static void chebyshev(Region region, double damage, float *polynomials) {
     }
 }
 
+/* As `tiles`, for one complex row, whose imaginary part lies `width` after its real one. */
+INLINE Size complex_tiles(int vectors, Size column, const float *x, Size width, Matrix gains, float *y) {
+    for (; column + vectors * LANES <= gains.outputs; column += vectors * LANES) {
+        Complex sums[3] = {0};
+        for (Size i = 0; i < gains.inputs; i++)
+            for (int v = 0; v < vectors; v++) {
+                const float *gain = gains.values + 2 * i * gains.outputs + column + v * LANES;
+                Lanes re = AT(gain), im = AT(gain + gains.outputs);
+                sums[v].re = sums[v].re + x[i] * re - x[width + i] * im;
+                sums[v].im = sums[v].im + x[i] * im + x[width + i] * re;
+            }
+        for (int v = 0; v < vectors; v++)
+            AT(y + column + v * LANES) = sums[v].re, AT(y + gains.outputs + column + v * LANES) = sums[v].im;
+    }
+    return column;
+}
+
 /* In every bin, out (each, 2, outputs) = forces (each, inputs) @ gains (inputs, 2, outputs), in complex numbers. */
 static void drive(Region region, const float *forces, Size each, const float *gains, Size outputs, float *out) {
     Size inputs = region.load.inputs, width = history_width(region.load, each);
     for (Size bin = 0; bin <= region.length / 2; bin++, forces += 2 * width, gains += 2 * inputs * outputs)
-        for (Size r = 0; r < each; r++, out += 2 * outputs)
-            for (Size column = 0; column < outputs; column += LANES) {
-                Lanes rr = {0}, ri = {0}, ir = {0}, ii = {0};
-                for (Size i = 0; i < inputs; i++) {
-                    float re = forces[r * inputs + i], im = forces[width + r * inputs + i];
-                    const float *gain = gains + 2 * i * outputs + column;
-                    rr += re * AT(gain), ri += re * AT(gain + outputs);
-                    ir += im * AT(gain), ii += im * AT(gain + outputs);
-                }
-                AT(out + column) = rr - ii, AT(out + outputs + column) = ri + ir;
-            }
+        for (Size r = 0; r < each; r++, out += 2 * outputs) {
+            Matrix matrix = {gains, NULL, inputs, outputs};
+            const float *x = forces + r * inputs;
+            Size column = complex_tiles(3, 0, x, width, matrix, out);
+            complex_tiles(1, complex_tiles(2, column, x, width, matrix, out), x, width, matrix, out);
+        }
 }
 
 /* One recording (samples, sensors) from its spectra, whose bins lie `stride` apart. */
