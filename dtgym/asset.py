@@ -1,10 +1,11 @@
 """The physical asset: its true, random degradation and repair. The twin never sees this."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Self
 
 import numpy as np
 
+from dtgym import kernels
 from dtgym.scenario import Scenario
 
 Rows = slice | np.ndarray
@@ -53,6 +54,8 @@ class Assets:
         self._draws = np.empty((count, _BLOCK, 6))
         self._noise_seeds = np.zeros(count, np.int64)
         self._noise_rngs: dict[int, np.random.Generator] = {}
+        control, *scoring = scenario.packed()
+        self._packed = np.column_stack([*astuple(self.process), control]), *scenario.spec.structure.damage, *scoring
 
     def reset(self, rows: Rows, region: int, damage: float) -> None:
         """Start new episodes in this true state."""
@@ -70,7 +73,15 @@ class Assets:
         numbers, place = self.numbers[rows], age % _BLOCK
         if np.count_nonzero(place) < len(place):
             self._draw_block(numbers[place == 0])
-        draws, process, region = self._draws[numbers, place].T, self.process, self.region[rows]
+        self.action[rows] = actions
+        if not kernels.compiled:
+            return self._degrade(rows, actions, self._draws[numbers, place].T)
+        rewards, truth = np.empty(len(numbers)), (self.damage, self.sensing_draw, self.region, self.state)
+        kernels.compiled.degrade(rewards, *truth, numbers, actions, place, self._draws, *self._packed)
+        return rewards
+
+    def _degrade(self, rows: Rows, actions: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        process, region = self.process, self.region[rows]
         lowest, highest = self.scenario.spec.structure.damage
 
         change = np.maximum(process.mean[actions] + process.std[actions] * draws[_NORMAL], 0)
@@ -83,7 +94,7 @@ class Assets:
             region[starts] = 1 + (draws[_REGION, starts] * self.scenario.region_count).astype(int)
             damage[starts] = low + (high - low) * draws[_INITIAL, starts]
 
-        self.region[rows], self.damage[rows], self.action[rows] = region, damage, actions
+        self.region[rows], self.damage[rows] = region, damage
         self.state[rows], self.sensing_draw[rows] = self.scenario.state(region, damage), draws[_SENSING]
         return self.scenario.reward(actions, region, damage)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import options
+from dtgym import kernels, options
 from dtgym.errors import DtgymError
 
 # The share of each likelihood row that is spread over all estimates, since counts miss rare mistakes.
@@ -36,6 +36,10 @@ class Bayes:
 
     def posterior(self, beliefs: np.ndarray, actions: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         """The next beliefs (n, S), from the last ones, the actions (n,) taken since, and the new estimates (n,)."""
+        if kernels.compiled:
+            joint = np.empty(beliefs.shape)
+            kernels.compiled.posterior(joint, beliefs, actions, estimates, self._tables, self._likelihoods)
+            return joint
         if len(actions) == 1:
             joint = beliefs @ self._tables[actions[0]]
         else:
@@ -80,7 +84,7 @@ class BeliefFilter:
 
 def _table(name: str, values: Any) -> np.ndarray:
     try:
-        table = np.array(values, float)
+        table = np.array(values, float, order="C")
     except (TypeError, ValueError):
         raise DtgymError(f"{name} must be an array of numbers") from None
     if not (np.isfinite(table).all() and (table >= 0).all() and table.any()):

@@ -1,5 +1,6 @@
 """The sensors of the assets: each call draws a load, simulates the response at the true damage, and adds noise."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from dtgym.asset import Assets, Rows
 from dtgym.physics import noise
 from dtgym.physics.built import Physics
+from dtgym.physics.simulator import region_batches
 from dtgym.threads import run_all
 
 _BATCH_VALUES = 400_000  # readings simulated at a time: enough to hide call overhead, few enough to stay in cache
+_THREAD_VALUES = 24_000  # readings that make it worth waking another thread
 
 
 class Recorder:
@@ -23,7 +26,7 @@ class Recorder:
         low, high = np.moveaxis(np.array([*ranges, list(full.values())], float), -1, 0)
         self._low, self._span = low[:, None], (high - low)[:, None]
         self.latest: dict[int, np.ndarray] | None = None  # make it a dict to keep each asset's last recording
-        self._batch = max(1, _BATCH_VALUES // int(np.prod(physics.shape)))
+        self._values = math.prod(physics.shape)
 
     @property
     def bounds(self) -> np.ndarray:
@@ -52,12 +55,9 @@ class Recorder:
                 self.latest.update(zip(batch.tolist(), recordings[:, 0], strict=True))
             consume(positions, recordings)
 
-        run_all(record_batch, self._batches(assets.region[rows]), self.threads)
-
-    def _batches(self, regions: np.ndarray) -> list[np.ndarray]:
-        """Positions that share a region, since the simulator takes one region at a time. The largest come first."""
-        if len(regions) == 1:
-            return [np.zeros(1, np.intp)]
-        groups = [np.flatnonzero(regions == region) for region in np.unique(regions)]
-        batches = [batch for group in groups for batch in np.array_split(group, -(-len(group) // self._batch))]
-        return sorted(batches, key=len, reverse=True)
+        if len(numbers) == 1:
+            record_batch(np.zeros(1, np.intp))
+            return
+        threads = max(1, min(self.threads, len(numbers) * self._values // _THREAD_VALUES))
+        most = max(1, min(_BATCH_VALUES // self._values, -(-len(numbers) // threads)))
+        run_all(record_batch, region_batches(assets.region[rows], most), threads)

@@ -1,6 +1,7 @@
 """The decision problem as the twin sees it: digital states, transition tables and rewards."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +67,12 @@ class Scenario:
     def next_state_rewards(self) -> np.ndarray:
         """The reward (A, S) of ending in each digital state, at its nominal damage."""
         return self.reward(np.arange(len(self.actions))[:, None], self.state_region, self.state_damage)
+
+    def packed(self) -> tuple[Any, ...]:
+        """The actions' own rewards, and then the rest of `state` and `reward`, as kernels/asset.h takes them."""
+        table = self.spec.scenario
+        failure = (table.failure.damage, table.failure.reward) if table.failure else (np.inf, 0.0)
+        return self._control, self._health.T.copy(), self.bin_edges.astype(float), table.health_weight, *failure
 
     def _spread(self, by_rank: np.ndarray) -> np.ndarray:
         """Damage starts in any region alike, and stays in the one where it started."""

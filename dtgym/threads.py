@@ -4,10 +4,13 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from dtgym import kernels
 
 T = TypeVar("T")
 
@@ -41,13 +44,18 @@ class _SingleThreaded:
 single_threaded = _SingleThreaded()
 
 
+def stepping() -> AbstractContextManager[None]:
+    """`single_threaded` for the stages of a step. The kernels use no BLAS, so they are spared its cost."""
+    return nullcontext() if kernels.compiled else single_threaded
+
+
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_all(task: Callable[[T], None], items: Sequence[T], threads: int) -> None:
-    """Call `task` on every item, on this thread and `threads - 1` more. NumPy frees the interpreter as it works."""
+    """Call `task` on every item, on this thread and `threads - 1` more. Tasks should free the interpreter's lock."""
     remaining = iter(items)
 
     def work() -> None:

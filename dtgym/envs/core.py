@@ -8,13 +8,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from dtgym import options
+from dtgym import kernels, options
 from dtgym.asset import Assets, Rows
 from dtgym.errors import DtgymError
 from dtgym.physics.built import open_physics
 from dtgym.recorder import Recorder
 from dtgym.scenario import load_scenario
-from dtgym.threads import single_threaded
+from dtgym.threads import stepping
 from dtgym.twin import Twins
 
 ALL = slice(None)
@@ -42,6 +42,8 @@ class Core:
         self.assets = Assets(self.scenario, count)
         self.recorder = Recorder(self.physics, self.assets, snr, threads)
         self.twins = None if twin is None else self.make_twins(**twin)
+        if not kernels.compiled:
+            kernels.report_missing()
 
     def make_twins(self, **twin: Any) -> Twins:
         twins = Twins(self.scenario, self.physics, len(self.assets.numbers), self.recorder.threads, **twin)
@@ -73,7 +75,7 @@ class Core:
 
     def observe(self, rows: Rows) -> np.ndarray:
         """Sense these assets, once after each reset or step: their recordings, or their twins' beliefs."""
-        with single_threaded:
+        with stepping():
             if self.twins is None:
                 return self.recorder.record(rows)
             self.twins.update(rows, self.assets.action[rows], self._estimates(self.twins, rows))

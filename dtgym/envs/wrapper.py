@@ -14,7 +14,7 @@ from dtgym.envs.core import ALL
 from dtgym.envs.render import METADATA, render
 from dtgym.envs.scalar import AssetEnv, Step, TwinView
 from dtgym.errors import DtgymError
-from dtgym.threads import single_threaded
+from dtgym.threads import stepping
 
 # The wrappers of `gym.make`, which only pass observations on.
 _PASSIVE = (gym.wrappers.TimeLimit, gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
@@ -89,7 +89,7 @@ class DigitalTwin(TwinView, gym.Wrapper[np.ndarray, Any, np.ndarray, Any], gym.u
         return render(self.render_mode, self.core, self.twins, 0)
 
     def _assimilate(self, action: np.ndarray, recordings: np.ndarray, info: dict) -> tuple[np.ndarray, dict]:
-        with single_threaded:
+        with stepping():
             if self.twins.sensing != "recordings":
                 estimate = self.twins.peek(self.core.assets, ALL)
             elif np.isfinite(recordings).all():

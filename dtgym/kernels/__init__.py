@@ -1,9 +1,11 @@
-"""The costly stages of a step in C, compiled when dtgym is installed.
+"""The stages of a step in C, compiled when dtgym is installed.
 
 Each kernel has a NumPy version where it is called. That defines it, and takes its place when `compiled` is None.
 """
 
+import logging
 import sys
+from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
 from pathlib import Path
@@ -18,9 +20,11 @@ _PAD, _CACHE_LINE = 8, 64
 class Kernels(Protocol):
     """The functions of module.h. Arrays must be C-contiguous, and results are written into the first ones."""
 
+    def degrade(self, rewards: np.ndarray, /, *assets_and_tables: Any) -> None: ...
     def simulate(self, recordings: np.ndarray, damage: np.ndarray, load: np.ndarray, /, *tables: Any) -> None: ...
     def add_noise(self, recordings: np.ndarray, snr: float, capsules: list[Any], /) -> None: ...
     def estimate(self, region: np.ndarray, damage: np.ndarray, recordings: np.ndarray, /, *layers: Any) -> None: ...
+    def posterior(self, result: np.ndarray, beliefs: np.ndarray, /, *indices_and_tables: np.ndarray) -> None: ...
     def has_avx2(self) -> bool: ...
 
 
@@ -43,6 +47,16 @@ def _load(build: str) -> Kernels | None:
         if module.INTERFACE == INTERFACE:
             return cast(Kernels, module)
     return None
+
+
+@cache
+def report_missing() -> None:
+    """Say it once, because pip hides an optional build that failed. Windows' compiler cannot build the kernels."""
+    if sys.platform != "win32":
+        logging.getLogger("dtgym").warning(
+            "dtgym's compiled kernels are missing or out of date, so steps run on NumPy and take several times longer. "
+            "To build them, install GCC or Clang and Python's headers, and then reinstall dtgym."
+        )
 
 
 def padded(table: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ typedef struct {
 static void begin(Call *call, PyObject *const *arguments, Size count) {
     call->arguments = arguments, call->left = count, call->held = call->failed = 0;
     memset(call->size, -1, sizeof call->size);
-    call->size['2'] = 2;
+    for (int digit = 1; digit <= 9; digit++) call->size['0' + digit] = digit;
 }
 
 static void require(Call *call, int holds, const char *message) {
@@ -39,7 +39,7 @@ static double take_number(Call *call) {
 }
 
 /* `type` is 'f', 'd' or 'q', as in Python's struct module. `axes` has a letter for each axis; equal letters must have
-   equal lengths throughout the call. `flags` is 0 or PyBUF_WRITABLE. */
+   equal lengths throughout the call, and a digit is its own length. `flags` is 0 or PyBUF_WRITABLE. */
 static void *take_array(Call *call, char type, const char *axes, int flags) {
     PyObject *object = take(call);
     Py_buffer *view = call->views + call->held;
@@ -57,6 +57,11 @@ static void *take_array(Call *call, char type, const char *axes, int flags) {
         require(call, *size == view->shape[axis], "the arrays' shapes do not match");
     }
     return view->buf;
+}
+
+static void require_within(Call *call, const int64_t *indices, Size count, Size least, Size end) {
+    for (Size i = 0; !call->failed && i < count; i++)
+        require(call, least <= indices[i] && indices[i] < end, "an index is out of range");
 }
 
 /* Whether the kernel may run. The axes with these letters must not be empty. */

@@ -25,7 +25,9 @@ INLINE Complex turned(Complex a, const float *root) {
 }
 
 /* The radix of the next stage when this many transforms are left to join, or 0 if there is none. */
-static int radix(Size left) { return left % 4 == 0 ? 4 : left % 2 == 0 ? 2 : left % 3 == 0 ? 3 : left % 5 == 0 ? 5 : 0; }
+static int radix(Size left) {
+    return left % 4 == 0 ? 4 : left % 2 == 0 ? 2 : left % 3 == 0 ? 3 : left % 5 == 0 ? 5 : 0;
+}
 
 static int transformable(Size length) {
     Size left = length % 2 ? 0 : length / 2;
@@ -56,7 +58,8 @@ INLINE void stage(int p, Size span, Fft fft) {
                 Complex odd = over_i(scaled(minus(x[1], x[2]), 0.866025404f));
                 z[0] = plus(x[0], sum), z[span] = plus(even, odd), z[2 * span] = minus(even, odd);
             } else if (p == 4) {
-                Complex a = plus(x[0], x[2]), b = plus(x[1], x[3]), c = minus(x[0], x[2]), d = over_i(minus(x[1], x[3]));
+                Complex a = plus(x[0], x[2]), b = plus(x[1], x[3]);
+                Complex c = minus(x[0], x[2]), d = over_i(minus(x[1], x[3]));
                 z[0] = plus(a, b), z[span] = plus(c, d), z[2 * span] = minus(a, b), z[3 * span] = minus(c, d);
             } else {
                 const float cos1 = 0.309016994f, cos2 = -0.809016994f, sin1 = 0.951056516f, sin2 = 0.587785252f;

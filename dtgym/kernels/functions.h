@@ -15,7 +15,8 @@ INLINE float sine(float turns) {
 
 INLINE float cosine(float turns) { return sine(0.25f - fabsf(turns)); }
 
-/* For normal x > 0. With x = 2^exponent * m and m within a factor sqrt(2) of one, log m = 2 atanh((m - 1) / (m + 1)). */
+/* For normal x > 0. Write x = 2^exponent * m, with m within a factor sqrt(2) of one;
+   then log m = 2 atanh((m - 1) / (m + 1)). */
 INLINE float logarithm(float x) {
     union { float value; int32_t bits; } m = {x};
     int32_t exponent = (m.bits - 0x3f3504f3) >> 23; /* the bits of sqrt(1/2) */

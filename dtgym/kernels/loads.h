@@ -4,7 +4,8 @@
 #include "functions.h"
 
 /* A moving load's inputs are linear between `knots` (count,), in metres travelled: `values` (count, 2, padded inputs)
-   holds them at each knot, and their rises to the next. A harmonic load has no knots, and one input of size values[0]. */
+   holds them at each knot, and their rises to the next. A harmonic load has no knots, and one input, whose
+   amplitude is values[0]. `gain` (samples,) multiplies both. */
 typedef struct {
     const double *knots;
     const float *values, *gain;
@@ -13,7 +14,9 @@ typedef struct {
 } Load;
 
 /* The columns that the histories of `each` loads need. Each load's padding is overwritten by the next one's inputs. */
-static Size history_width(Load load, Size each) { return padded(load.count ? (each - 1) * load.inputs + padded(load.inputs) : each); }
+static Size history_width(Load load, Size each) {
+    return padded(load.count ? (each - 1) * load.inputs + padded(load.inputs) : each);
+}
 
 static void moving_histories(Load load, const double *parameters, Size each, float *forces, Size width) {
     Size row = padded(load.inputs);

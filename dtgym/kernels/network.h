@@ -52,7 +52,8 @@ static float mean_square(const float *x, Size size) {
 }
 
 /* The dense layer's inputs for one recording. */
-static void trunk(Network net, const float *recording, float *both, float *restrict first, float *second, float *features) {
+static void trunk(Network net, const float *recording, float *both, float *restrict first, float *second,
+                  float *features) {
     Positions rows = positions(net);
     Size width = net.first.outputs / 2;
     /* Scaling the layer's outputs, before its bias, costs less than scaling the recording. */

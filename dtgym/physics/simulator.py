@@ -16,6 +16,7 @@ from dtgym import kernels
 from dtgym.physics.loads import Histories
 from dtgym.physics.reduced import ReducedModel
 from dtgym.storage import Stored
+from dtgym.threads import single_threaded
 
 
 def damage_nodes(limits: tuple[float, float], count: int) -> np.ndarray:
@@ -30,6 +31,13 @@ def _angles(count: int) -> np.ndarray:
 def fft_length(least: int) -> int:
     """The shortest length from `least` on that is even, and has no prime factor above 5."""
     return next(length for length in range(least + least % 2, 2 * least + 1, 2) if 30**20 % length == 0)
+
+
+def region_batches(regions: np.ndarray, most: int) -> list[np.ndarray]:
+    """Positions in `regions` that can be simulated together, at most so many at a time. The largest come first."""
+    groups = [np.flatnonzero(regions == region) for region in np.unique(regions)]
+    batches = [batch for group in groups for batch in np.array_split(group, -(-len(group) // most))]
+    return sorted(batches, key=len, reverse=True)
 
 
 @dataclass(frozen=True)
@@ -77,7 +85,8 @@ class Simulator:
         if not kernels.compiled:
             return self._convolve(region, damage, load)
         if region not in self._packed:
-            self._packed[region] = self._pack(*self._region_tables(region))
+            with single_threaded:
+                self._packed[region] = self._pack(*self._region_tables(region))
         recordings = np.empty((*load.shape[:2], *self._unfade.shape), np.float32)
         damage, load = np.ascontiguousarray(damage, float), np.ascontiguousarray(load, float)
         kernels.compiled.simulate(recordings, damage, load, *self._packed[region])

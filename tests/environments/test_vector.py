@@ -7,6 +7,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import dtgym
+from dtgym import kernels
 from dtgym.agents import make_vec_env
 from dtgym.agents.seeds import spawn_seeds
 
@@ -60,19 +61,26 @@ def test_long_sampled_episodes_equal_scalar_ones():
         assert_same(native.step(actions), scalars.step(actions))
 
 
-def test_threads_change_nothing_and_blas_is_held_to_one_and_given_back():
-    seen = []
+@pytest.mark.usefixtures("build")
+def test_threads_change_nothing():
+    results = []
+    for threads in (1, 3):
+        env = gym.make_vec("dtshm/Bridge-v0", 40, threads=threads)
+        env.reset(seed=0)
+        results.append(env.step(np.zeros(40, int))[0])
+    assert_same(*results)
+    assert np.array_equal(*results) or not kernels.compiled
+
+
+@pytest.mark.usefixtures("build")
+def test_blas_is_held_to_one_thread_and_given_back(tiny, monkeypatch):
+    seen, eigh = [], np.linalg.eigh
+    env = gym.make("dtshm/Custom-v0", path=tiny)
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrices: seen.extend(threadpool_info()) or eigh(matrices))
     with threadpool_limits(2):
-        results = []
-        for threads in (1, 3):
-            env = gym.make_vec("dtshm/Bridge-v0", 40, threads=threads)
-            env.reset(seed=0)
-            results.append(env.step(np.zeros(40, int))[0])
         before = threadpool_info()
-        env.core.recorder.stream = lambda *_: seen.extend(threadpool_info())
-        env.step(np.zeros(40, int))
+        env.reset(seed=0)
         assert threadpool_info() == before
-    assert np.array_equal(*results)
     assert {library["num_threads"] for library in seen if "numpy" in library["filepath"]} == {1}
 
 

@@ -16,6 +16,7 @@ BRIDGE = dtgym.load_scenario("bridge")
 COUNTS = stored_confusion(open_physics(BRIDGE.spec), "compact", BRIDGE)
 
 
+@pytest.mark.usefixtures("build")
 def test_filter_equals_the_sum_over_all_paths():
     rng = np.random.default_rng(0)
     transitions, counts = rng.dirichlet(np.ones(4), (2, 4)), rng.integers(0, 50, (4, 4))

@@ -4,6 +4,7 @@ import numpy as np
 
 from dtgym.physics.built import Physics
 from dtgym.physics.noise import add_noise
+from dtgym.physics.simulator import region_batches
 from dtgym.train.build.design import Design
 
 _BATCH = 32
@@ -12,10 +13,8 @@ _BATCH = 32
 def simulate(physics: Physics, design: Design) -> np.ndarray:
     """Noise-free recordings (n, recordings, samples, sensors) of a design."""
     recordings = np.empty((*design.load.shape[:2], *physics.shape[1:]), np.float32)
-    for region in np.unique(design.region):
-        members = np.flatnonzero(design.region == region)
-        for rows in np.split(members, np.arange(_BATCH, len(members), _BATCH)):
-            recordings[rows] = physics.simulator.simulate(region, design.damage[rows], design.load[rows])
+    for rows in region_batches(design.region, _BATCH):
+        recordings[rows] = physics.simulator.simulate(design.region[rows[0]], design.damage[rows], design.load[rows])
     return recordings
 
 
