@@ -1,6 +1,6 @@
 """The cost of a step, by path and by stage, with start-up time and memory. Run it on an idle machine.
 
-python benchmarks/speed.py [steps | stages | plain | start | memory ...]
+python benchmarks/speed.py [start | steps | stages | fallback | plain | memory ...]
 """
 
 import json
@@ -9,11 +9,13 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
 
 import dtgym
+from dtgym import kernels
 from dtgym.estimate import Estimator
 from dtgym.physics.noise import add_noise
 from dtgym.threads import single_threaded
@@ -71,7 +73,7 @@ def steps() -> None:
     """The unit is timed again after every round, since a shared machine's speed drifts from second to second."""
     rows = [["path", "unit (µs)", "steps/s", "units", "over 9 rounds", "target"]]
     for name, count, sensing, target in PATHS:
-        step, calls = stepper(name, count, sensing), 500 if count == 1 else 11 if sensing == "recordings" else 100
+        step, calls = stepper(name, count, sensing), 2000 if count == 1 else 100
         costs, ones = np.transpose([(seconds(step, calls, 1) / count, unit(name)) for _ in range(9)])
         low, middle, high = np.percentile(costs / ones, (0, 50, 100))
         path = f"{name}Twin-v0, {count:,} env{'s' * (count > 1)}" + f", {sensing}" * (sensing != "recordings")
@@ -80,7 +82,13 @@ def steps() -> None:
     print_table(rows)
 
 
-def stage_costs(name: str, count: int) -> list[float]:
+def fallback() -> None:
+    print("Without the kernels, on NumPy alone:")
+    with patch.object(kernels, "compiled", None):
+        steps()
+
+
+def stage_work(name: str, count: int) -> list[Callable[[], object]]:
     env = gym.make_vec(f"dtshm/{name}Twin-v0", count, threads=1)
     env.reset(seed=0, options={"region": 3, "damage": 0.5})
     core, rngs, idle = env.core, [np.random.Generator(np.random.SFC64(0))] * count, np.zeros(count, int)
@@ -88,21 +96,25 @@ def stage_costs(name: str, count: int) -> list[float]:
         *np.transpose(list(core.physics.spec.load.ranges.values())), (count, core.physics.shape[0], 2)
     )
     recordings = core.recorder.record(slice(None))
-    work = [
+    return [
         lambda: core.assets.step(slice(None), idle),
         lambda: core.physics.simulator.simulate(3, core.assets.damage, load),
         lambda: add_noise(recordings, 1e9, rngs),
         lambda: core.twins.read(recordings),
         lambda: core.twins.update(slice(None), idle, idle),
     ]
-    with single_threaded:
-        return [seconds(stage, max(5, 200 // count)) / count for stage in work]
 
 
 def stages() -> None:
+    """Every round times every stage, so that the machine's drift meets them all alike."""
     rows = [["µs a step, one core", "degrade", "simulate", "noise", "network", "filter"]]
-    for name, count in (("Bridge", 1), ("Bridge", 32), ("Beam", 1), ("Beam", 12)):
-        rows.append([f"{name}, batch of {count}", *(f"{1e6 * cost:.0f}" for cost in stage_costs(name, count))])
+    cases = [(name, count, stage_work(name, count)) for name in ("Bridge", "Beam") for count in (1, 24)]
+    with single_threaded:
+        rounds = [
+            [[seconds(one, 96 // count, 1) / count for one in work] for _, count, work in cases] for _ in range(99)
+        ]
+    for (name, count, _), costs in zip(cases, np.median(rounds, axis=0), strict=True):
+        rows.append([f"{name}, batch of {count}", *(f"{1e6 * cost:.1f}" for cost in costs)])
     print_table(rows)
 
 
@@ -152,7 +164,7 @@ def footprint(count: int, total: int) -> list[float]:
 
 def memory() -> None:
     rows = [["BridgeTwin-v0", "step (µs)", "peak after a tenth (MB)", "peak at the end (MB)"]]
-    for count, total in ((256, 1_000_000), (2560, 100_000)):
+    for count, total in ((256, 1_000_000), (2560, 1_000_000)):
         cost, early, late = json.loads(subprocess.check_output([sys.executable, __file__, str(count), str(total)]))
         rows.append([f"{count:,} envs, {total:,} steps", f"{1e6 * cost:.0f}", f"{early:.0f}", f"{late:.0f}"])
     print_table(rows)
@@ -162,7 +174,8 @@ if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1].isdigit():
         print(footprint(*map(int, sys.argv[1:])))
     else:
-        parts = {part.__name__: part for part in (start, steps, stages, plain, memory)}
+        parts = {part.__name__: part for part in (start, steps, stages, fallback, plain, memory)}
+        print(f"Kernels: {next(reversed(kernels.builds()), None)}\n")
         for chosen in sys.argv[1:] or parts:
             parts[chosen]()
             print()

@@ -15,7 +15,8 @@ KERNEL(call_degrade) {
     Size *size = call.size;
     begin(&call, arguments, count);
     double *rewards = take_array(&call, 'd', "n", PyBUF_WRITABLE);
-    double *damage = take_array(&call, 'd', "N", PyBUF_WRITABLE), *sensing = take_array(&call, 'd', "N", PyBUF_WRITABLE);
+    double *damage = take_array(&call, 'd', "N", PyBUF_WRITABLE);
+    double *sensing = take_array(&call, 'd', "N", PyBUF_WRITABLE);
     int64_t *region = take_array(&call, 'q', "N", PyBUF_WRITABLE), *state = take_array(&call, 'q', "N", PyBUF_WRITABLE);
     const int64_t *numbers = take_array(&call, 'q', "n", 0), *chosen = take_array(&call, 'q', "n", 0);
     const int64_t *place = take_array(&call, 'q', "n", 0);

@@ -1,0 +1,51 @@
+"""What speed costs in accuracy: the simulator against step-by-step Newmark, and the kernels' estimates against NumPy's.
+
+python benchmarks/fidelity.py
+"""
+
+from unittest.mock import patch
+
+import numpy as np
+
+import dtgym
+from dtgym import kernels
+from dtgym.estimate import Estimator
+from dtgym.physics.built import Physics, open_physics
+from dtgym.scenario import Scenario
+from dtgym.threads import single_threaded
+from dtgym.train.build import dataset
+from dtgym.train.build.design import balanced_design
+from dtgym.train.build.tuning import sensor_errors
+from dtgym.train.cli.common import print_table
+
+DAMAGES, LOADS, STEPS = 500, 20, 50_000
+
+
+def worst_error(physics: Physics) -> float:
+    design = balanced_design(physics.spec, DAMAGES, LOADS, np.random.default_rng(0))
+    cases = zip(design.region, design.damage, design.load, dataset.simulate(physics, design), strict=True)
+    return max(float(sensor_errors(fast, physics.reduced.simulate(*case)).max()) for *case, fast in cases)
+
+
+def states(physics: Physics, scenario: Scenario) -> np.ndarray:
+    """The true and the estimated states (2, STEPS). Every call has the same damages, loads and random bits."""
+    rng, estimator = np.random.default_rng(1), Estimator(physics, "compact")
+    design, estimates = balanced_design(physics.spec, STEPS, physics.shape[0], rng), []
+    for rows in np.array_split(np.arange(STEPS), STEPS // 200):
+        recordings = dataset.noisy(dataset.simulate(physics, design[rows]), physics.spec.recording.snr, rng)
+        estimates.append(scenario.state(*estimator(recordings)))
+    return np.array([scenario.state(design.region, design.damage), np.concatenate(estimates)])
+
+
+if __name__ == "__main__":
+    rows = [["", f"worst sensor in {DAMAGES * LOADS:,} recordings", "right, kernels", "right, NumPy", "differ"]]
+    for name in ("bridge", "beam"):
+        scenario = dtgym.load_scenario(name)
+        physics = open_physics(scenario.spec)
+        with single_threaded:
+            error, (true, compiled) = worst_error(physics), states(physics, scenario)
+            with patch.object(kernels, "compiled", None):
+                plain = states(physics, scenario)[1]
+        shares = (f"{100 * np.mean(estimates == true):.2f} %" for estimates in (compiled, plain))
+        rows.append([name, f"{100 * error:.3f} %", *shares, f"{np.sum(compiled != plain)} of {STEPS:,}"])
+    print_table(rows)
