@@ -21,7 +21,7 @@ static Size history_width(Load load, Size each) {
 static void moving_histories(Load load, const double *parameters, Size each, float *forces, Size width) {
     Size row = padded(load.inputs);
     for (Size r = 0; r < each; r++) {
-        double step = parameters[2 * r] / 3.6 / load.rate;
+        double step = fmax(parameters[2 * r], 0) / 3.6 / load.rate; /* metres a sample, from km/h */
         for (Size t = 0, knot = 0; t < load.samples; t++) {
             double distance = (t + 1) * step;
             while (knot + 1 < load.count && load.knots[knot + 1] <= distance) knot++;
