@@ -10,6 +10,7 @@ from dtgym.networks import compact
 from dtgym.physics.built import REBUILD, Physics
 from dtgym.scenario import Scenario
 from dtgym.storage import Stored
+from dtgym.threads import torch_threads
 
 NETWORKS = ("compact", "paper")
 _TORCH_BATCH = 128  # recordings
@@ -39,13 +40,8 @@ class Estimator:
             self._tensors = {name: torch.tensor(value, device=self.device) for name, value in self._weights.items()}
         estimate = paper.estimate if self.network == "paper" else partial(compact.estimate, xp=torch)
         parts = torch.from_numpy(recordings).split(max(1, _TORCH_BATCH // recordings.shape[1]))
-        before = torch.get_num_threads()
-        torch.set_num_threads(self.threads)
-        try:
-            with torch.inference_mode():
-                results = [estimate(self._tensors, part.to(self.device)) for part in parts]
-        finally:
-            torch.set_num_threads(before)
+        with torch_threads(self.threads), torch.inference_mode():
+            results = [estimate(self._tensors, part.to(self.device)) for part in parts]
         region, damage = (torch.cat(column).cpu().numpy() for column in zip(*results, strict=True))
         return region, damage
 

@@ -2,9 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -47,6 +47,19 @@ single_threaded = _SingleThreaded()
 def stepping() -> AbstractContextManager[None]:
     """`single_threaded` for the stages of a step. The kernels use no BLAS, so they are spared its cost."""
     return nullcontext() if kernels.compiled else single_threaded
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    """Hold PyTorch to this many threads, and then give the user's setting back."""
+    import torch
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def cores() -> int:

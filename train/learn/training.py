@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from dtgym import storage
@@ -15,7 +14,7 @@ from dtgym.agents.oracle import TrueGrid
 from dtgym.envs.registration import ANY_TWIN
 from dtgym.envs.time_limit import EPISODE_STEPS
 from dtgym.scenario import Scenario, load_scenario
-from dtgym.threads import single_threaded
+from dtgym.threads import single_threaded, torch_threads
 from dtgym.train import tensors
 from dtgym.train.board import Board
 from dtgym.train.learn.job import RESULT_FILE, Job
@@ -32,13 +31,9 @@ def train(job: Job, threads: int | None = None, show_progress: bool = True, eval
     """Train, or go on from the checkpoint, and give the result. The weights kept are those that evaluated best."""
     if result := job.finished():
         return result
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)  # more only slow networks this small
-    try:
-        with single_threaded, progress_bar(job.folder.name, job.recipe.steps, show_progress) as report:
-            return _train(job, threads, report, evaluations)
-    finally:
-        torch.set_num_threads(before)
+    # More threads only slow networks this small.
+    with torch_threads(1), single_threaded, progress_bar(job.folder.name, job.recipe.steps, show_progress) as report:
+        return _train(job, threads, report, evaluations)
 
 
 def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluations: int) -> dict[str, Any]:
