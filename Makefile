@@ -22,5 +22,6 @@ benchmark: .venv/installed
 .venv/installed-dev: EXTRAS := [dev]
 .venv/installed .venv/installed-dev: pyproject.toml constraints.txt $(wildcard dtgym/kernels/*.[ch])
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	rm -f dtgym/kernels/*.so
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(EXTRAS)"
 	touch $@

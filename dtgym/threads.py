@@ -75,7 +75,7 @@ def run_all(task: Callable[[T], None], items: Sequence[T], threads: int) -> None
         for item in remaining:
             task(item)
 
-    helpers = [_pool(threads - 1, os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)]
     try:
         work()
     finally:
@@ -86,6 +86,6 @@ def run_all(task: Callable[[T], None], items: Sequence[T], threads: int) -> None
 
 
 @cache
-def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One pool for each process, because a forked child inherits a pool without its threads."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="dtgym")
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, because a forked child inherits a pool without its threads. It starts them as needed."""
+    return ThreadPoolExecutor(cores(), thread_name_prefix="dtgym")

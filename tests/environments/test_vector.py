@@ -1,3 +1,5 @@
+import threading
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,9 +9,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import dtgym
-from dtgym import kernels
 from dtgym.agents import make_vec_env
 from dtgym.agents.seeds import spawn_seeds
+from dtgym.threads import cores
 
 IDS = [f"dtshm/{name}{twin}-v0" for name in ("Bridge", "Beam", "BeamTwoActions", "Custom") for twin in ("", "Twin")]
 
@@ -68,8 +70,14 @@ def test_threads_change_nothing():
         env = gym.make_vec("dtshm/Bridge-v0", 40, threads=threads)
         env.reset(seed=0)
         results.append(env.step(np.zeros(40, int))[0])
-    assert_same(*results)
-    assert np.array_equal(*results) or not kernels.compiled
+    assert np.array_equal(*results)
+
+
+def test_threads_do_not_pile_up():
+    env, before = gym.make_vec("dtshm/BridgeTwin-v0", 32, threads=8), threading.active_count()
+    for count in range(32, 0, -1):
+        env.reset(options={"reset_mask": np.arange(32) < count})
+    assert threading.active_count() - before <= cores()
 
 
 @pytest.mark.usefixtures("build")

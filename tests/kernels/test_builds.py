@@ -71,14 +71,27 @@ class Spy:
         return lambda *arguments: self.calls.update({name: arguments}) or getattr(BUILDS["portable"], name)(*arguments)
 
 
-def spoiled(array):
-    yield from (None, array.astype(np.float16), array[None], np.repeat(array, 2, axis=0)[::2])
-    if array.dtype == np.int64:
+# Each kernel's arguments. A "table" may have any number of rows, and an "index" has a range; "-" is no array.
+ROLES = {
+    "degrade": "array array array index array index index index array table - - table table - - -",
+    "simulate": "array array array array array - array array array table - -",
+    "add_noise": "array - -",
+    "estimate": "array array array array array array array array array -",
+    "posterior": "array array index index table array",
+}
+
+
+def spoiled(array, role):
+    if role != "-":
+        yield from (None, array.astype(np.float16), array[None], np.repeat(array, 2, axis=0)[::2])
+    if role in ("array", "index"):
+        yield array[1:]
+    if role == "index":
         yield from (array + 1000, array - 1000)
 
 
 @each_build
-@pytest.mark.parametrize("name", ["degrade", "simulate", "add_noise", "estimate", "posterior"])
+@pytest.mark.parametrize("name", ROLES)
 def test_arrays_of_the_wrong_kind_or_too_short_are_refused(compiled, name, monkeypatch):
     monkeypatch.setattr(kernels, "compiled", spy := Spy())
     env = gym.make_vec("dtshm/BridgeTwin-v0", 3, threads=1)
@@ -86,14 +99,9 @@ def test_arrays_of_the_wrong_kind_or_too_short_are_refused(compiled, name, monke
     env.step([0, 0, 0])
     kernel, good = getattr(compiled, name), spy.calls[name]
     kernel(*good)
-    # By position: tables that may have any number of rows (actions, regions, edges, nodes), and whole-number results.
-    free = {"degrade": {9, 12, 13}, "simulate": {9}, "posterior": {4}}.get(name, set())
-    results = {("degrade", 4), ("estimate", 0)}
     trials = [good[:-1], (*good, 0)]
-    for place, array in enumerate(good):
-        if isinstance(array, np.ndarray):
-            others = list(spoiled(array))[: 4 if (name, place) in results else None] + [array[1:]] * (place not in free)
-            trials += [(*good[:place], other, *good[place + 1 :]) for other in others]
+    for place, (value, role) in enumerate(zip(good, ROLES[name].split(), strict=True)):
+        trials += [(*good[:place], other, *good[place + 1 :]) for other in spoiled(value, role)]
     for arguments in trials:
         with pytest.raises((TypeError, ValueError)):
             kernel(*arguments)
