@@ -36,11 +36,12 @@ class Estimator:
 
         from dtgym.networks import paper
 
-        if not self._tensors:
-            self._tensors = {name: torch.tensor(value, device=self.device) for name, value in self._weights.items()}
         estimate = paper.estimate if self.network == "paper" else partial(compact.estimate, xp=torch)
         parts = torch.from_numpy(recordings).split(max(1, _TORCH_BATCH // recordings.shape[1]))
+        # Even a copy must stay in here: in a forked worker, waking the parent's OpenMP threads hangs.
         with torch_threads(self.threads), torch.inference_mode():
+            if not self._tensors:
+                self._tensors = {name: torch.tensor(value, device=self.device) for name, value in self._weights.items()}
             results = [estimate(self._tensors, part.to(self.device)) for part in parts]
         region, damage = (torch.cat(column).cpu().numpy() for column in zip(*results, strict=True))
         return region, damage

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 from functools import partial
 
 import gymnasium as gym
@@ -13,6 +14,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import dtgym
 from dtgym.agents import evaluate
+from dtgym.threads import torch_threads
 
 MAKE = partial(gym.make, "dtgym:dtshm/BridgeTwin-v0")
 
@@ -34,6 +36,19 @@ def test_subprocess_vector_environments(method):
     env.reset()
     assert np.array_equal([env.step(np.zeros(1, int))[0][0] for _ in range(4)], expected_beliefs())
     env.close()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
+@pytest.mark.parametrize("network", ["compact", "paper"])
+def test_workers_can_be_forked_after_threads_have_run(network):
+    with torch_threads(2):
+        expected = gym.make_vec("dtshm/BridgeTwin-v0", 16, network=network, threads=2).reset(seed=0)[0]
+        env = gym.vector.AsyncVectorEnv([partial(MAKE, network=network)] * 2, context="fork")
+    try:
+        env.reset_async(seed=0)
+        assert np.array_equal(env.reset_wait(timeout=60)[0], expected[:2])
+    finally:
+        env.close(terminate=True)
 
 
 def test_ppo_from_an_id_and_its_numpy_action():
