@@ -13,7 +13,7 @@ def clipped(raw: np.ndarray, fit: Fit, snr: float) -> np.ndarray:
     mask = np.zeros(raw.shape[1], bool)
     for sign in (1, -1):
         values, model = sign * (raw - raw.mean(axis=0)), sign * (fit.model - fit.model.mean(axis=0))
-        piled = (values == values.max(axis=0)).mean(axis=0) >= 0.02
+        piled = (values == values.max(axis=0)).sum(axis=0) >= max(3, 0.02 * len(raw))
         mask |= piled & (model.max(axis=0) > values.max(axis=0) + 0.5 * model.std(axis=0) / np.sqrt(snr))
     return mask & (np.ptp(raw, axis=0) > 0)
 

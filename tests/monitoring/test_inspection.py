@@ -1,9 +1,11 @@
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from faults import FAULTS, foreign, recordings
 
+from dtgym.monitoring.faults import clipped
 from dtgym.monitoring.fit import Fitter
 from dtgym.monitoring.inspection import inspect
 from dtgym.monitoring.resampling import shifted, to_rate
@@ -39,6 +41,12 @@ def test_faults_are_flagged_with_their_reason(name, label):
     fault(values, 1, 7)
     reason = check(name, values).fault
     assert word in reason and ("u2" in reason or label.startswith(("all", "logger")))
+
+
+def test_a_short_recordings_one_peak_is_no_clipping():
+    model = np.sin(np.arange(32.0) / 3)[:, None]
+    fit = SimpleNamespace(model=model)
+    assert not clipped(0.9 * model, fit, 100).any() and clipped(model.clip(max=0.7), fit, 100).all()
 
 
 def test_another_structures_data_is_flagged():
