@@ -80,7 +80,8 @@ class Advice:
         return notes
 
     def table(self, outcomes: Sequence[Outcome]) -> list[list[str]]:
-        scenario, rows = self.scenario, [["step", "file", "estimate", "belief", "advice", "damage in 5, 20 steps"]]
+        scenario = self.scenario
+        rows = [["step", "file", "estimate", "belief", "advice", "damage in 5, 20 steps if advice is followed"]]
         for report in map(self.report, outcomes):
             files = report["files"][0] + (f" +{len(report['files']) - 1}" if len(report["files"]) > 1 else "")
             if not (estimate := report["estimate"]):
