@@ -8,7 +8,7 @@ import numpy as np
 from dtgym.errors import DtgymError
 from dtgym.recordings import variables as named
 from dtgym.recordings.columns import Column, assemble, check_names, rises
-from dtgym.recordings.labels import bare_unit, role, split_unit
+from dtgym.recordings.labels import bare_unit, is_unit, role, split_unit
 from dtgym.recordings.limits import MAX_COLUMNS, MAX_RECORDINGS, check_channels, check_values
 from dtgym.recordings.messages import shown
 from dtgym.recordings.recording import Floats, Recording
@@ -127,7 +127,14 @@ def _labels(variables: Variables, names: list[str], count: int) -> list[tuple[st
     for what, given in (("channel names", names), ("units", units)):
         if given and len(given) != count:
             raise DtgymError(f"has {len(given)} {what} for {count} channels; save one for each")
-    return [(name, bare_unit(unit) or own) for (name, own), unit in zip(pairs, units or [""] * count, strict=True)]
+    labels = []
+    for number, (name, own) in enumerate(pairs):
+        unit = bare_unit(units[number]) if units else ""
+        # Where the unit is given apart, other brackets belong to the name, as in "mid (left)".
+        labels.append(
+            (names[number].strip() if unit and own not in ("", unit) and not is_unit(own) else name, unit or own)
+        )
+    return labels
 
 
 def _column(name: str, unit: str, vector: np.ndarray) -> Column:

@@ -138,3 +138,11 @@ def test_export(tmp_path):
 def test_npy_stack(tmp_path):
     np.save(tmp_path / "a.npy", np.stack([VALUES, -VALUES]))
     assert read_recordings(tmp_path / "a.npy") == [Recording(v, BLANK, BLANK, None) for v in (VALUES, -VALUES)]
+
+
+def test_brackets_that_hold_no_unit_stay_in_a_name_when_units_are_given_apart(tmp_path):
+    np.savez(
+        tmp_path / "a.npz", data=np.ones((50, 3)), channels=["mid (left)", "mid (right)", "tip [mm]"], units=["mm"] * 3
+    )
+    recording = read_recording(tmp_path / "a.npz")
+    assert (recording.channels, recording.units) == (("mid (left)", "mid (right)", "tip"), ("mm",) * 3)
