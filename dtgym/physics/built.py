@@ -1,5 +1,6 @@
 """The physics files of a built folder, opened: reduced model, fast simulator and outline."""
 
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from dtgym.errors import DtgymError
 from dtgym.physics.dynamics import Dynamics
 from dtgym.physics.reduced import ReducedModel
 from dtgym.physics.simulator import Simulator
-from dtgym.spec.load import Spec
+from dtgym.spec.load import SPEC_FILE, Spec
 
 REBUILD = "run `dtgym build` on its TOML file, or reinstall dtgym if it is a built-in structure"
 
@@ -32,9 +33,18 @@ class Physics:
         self._source, self.folder, self.spec = source, source.folder, source.structure
         # That of one step's recordings: (recordings, samples, sensors).
         self.shape = self.spec.recording.per_step, self.spec.recording.samples, len(self.spec.sensors)
-        stored = storage.read(self.folder / "reduced.npz", "reduced", REBUILD)
+        remedy = (
+            REBUILD
+            if source.owner.name == SPEC_FILE
+            else f"give the folder that `dtgym build` makes of {source.owner.name}"
+        )
+        stored = storage.read(self.folder / "reduced.npz", "reduced", remedy)
         if stored.meta.get("structure") != source.structure_hash:
             raise DtgymError(f"{source.path}: [structure] has changed since {self.folder} was built; run `dtgym build`")
+        if stored.meta.get("quick"):
+            logging.getLogger("dtgym").warning(
+                "Warning: %s is a --quick build, whose results mean nothing.", self.folder
+            )
         self.inputs = stored.meta.get("inputs")
         self.reduced = ReducedModel.from_stored(self.spec, stored)
         self.outline = Outline(stored["faces"], stored["face_regions"], stored["load_points"])

@@ -110,9 +110,13 @@ class MovingLoad(Table):
         return {"speed": self.speed, "axle_mass": self.axle_mass}
 
     @model_validator(mode="after")
-    def _has_length(self) -> Self:
+    def _consistent(self) -> Self:
         if self.start[:2] == self.end[:2]:
             raise ValueError("start and end must differ in plan")
+        if len(set(self.axles)) < len(self.axles):
+            raise ValueError(
+                "axles holds each axle's distance behind the first, not their spacings, so none may repeat"
+            )
         return self
 
 

@@ -6,6 +6,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import dtgym
 from dtgym import storage
 from dtgym.spec.load import BUILT_IN, load_spec
+from dtgym.train.build import assessment
 from dtgym.train.build.design import balanced_design
 from dtgym.train.build.reduction import pod
 
@@ -62,7 +63,7 @@ def test_a_killed_build_resumes_to_the_same_result(cli, edited, start, wait_for,
     assert [event.step for event in losses] == [1, 2, 3, 4, 5, 6] and losses[-1].value < losses[0].value / 2
 
 
-def test_quick_build_of_a_moving_load_with_the_papers_networks(cli, edited, tmp_path):
+def test_quick_build_of_a_moving_load_with_the_papers_networks(cli, edited, caplog):
     text = edited().read_text()
     harmonic = text[text.index('kind = "harmonic"') : text.index("[scenario]")]
     moving = """kind = "moving"
@@ -74,7 +75,12 @@ def test_quick_build_of_a_moving_load_with_the_papers_networks(cli, edited, tmp_
         speed = [40, 60]
         axle_mass = [0.1, 0.2]
         """
-    cli("build", edited((harmonic, moving)), "--quick", "--network", "paper", "--out", "built")
+    assert "not their spacings" in cli.error("build", edited((harmonic, moving), ("[0, 0.3]", "[0.3, 1, 0.3]")))
+    assert "--quick only tries" in cli(
+        "build", edited((harmonic, moving)), "--quick", "--network", "paper", "--out", "built"
+    )
+    assert "is a --quick build" in caplog.text
+    assert "give the folder that `dtgym build` makes of edited.toml" in cli.error("run", edited())
     assert gym.make("dtshm/CustomTwin-v0", path="built", network="paper").reset(seed=0)[0].sum() == pytest.approx(1)
     structure = dtgym.load_structure("built")
     exact = structure.simulate(2, 0.6, speed=47, full_order=True)
@@ -99,11 +105,17 @@ def test_a_changed_structure_asks_for_a_rebuild(tiny):
         gym.make("dtshm/Custom-v0", path=tiny)
 
 
-def test_building_loses_nothing(cli, edited, tiny):
+def test_building_loses_nothing(cli, edited, tiny, caplog):
     assert "holds a full build" in cli.error("build", edited(), "--quick", "--out", tiny)
     mine = (tiny / "spec.toml").read_text() + "# my notes\n"
     (tiny / "spec.toml").write_text(mine)
     assert "off the body" in cli.error("build", edited(("[1, 0.1, 0]", "[9, 9, 9]")), "--out", tiny)
     assert (tiny / "spec.toml").read_text() == mine
     cli("build", edited(), "--out", tiny)
-    assert next(tiny.glob("spec.replaced-*.toml")).read_text() == mine
+    kept = next(tiny.glob("spec.replaced-*.toml"))
+    assert kept.read_text() == mine and kept.name in caplog.text
+
+
+def test_solves_that_all_agree_still_leave_an_interval():
+    answers = {f"{side}_{name}": np.zeros((2, 30)) for side in ("true", "estimated") for name in ("region", "damage")}
+    assert assessment.accuracy(answers, dtgym.load_scenario("bridge"))["interval"] == pytest.approx([0.9, 1])

@@ -65,6 +65,8 @@ def accuracy(test: storage.Stored, scenario: Scenario) -> dict[str, Any]:
     right = np.equal(*binned(test, scenario))
     by_solve = right.mean(axis=0)
     mean, half = by_solve.mean(), 1.96 * by_solve.std(ddof=1) / math.sqrt(len(by_solve))
+    if not np.ptp(by_solve):
+        half = 3 / len(by_solve)  # the rule of three, since solves that all agree show no spread
     return {
         "accuracy": float(mean),
         "interval": [max(0.0, float(mean - half)), min(1.0, float(mean + half))],
@@ -83,10 +85,12 @@ def validate_physics(work: Workspace, physics: Physics) -> storage.Stored:
         cases = zip(design.region, design.damage, design.load, strict=True)
         reduced = np.array([physics.reduced.simulate(*case) for case in cases])
         overall = np.linalg.norm(reduced - exact, axis=(2, 3)) / np.linalg.norm(exact, axis=(2, 3))
+        by_sensor = sensor_errors(reduced, exact).max(axis=(0, 1))
         return {}, {
             "overall_error": float(np.linalg.norm(reduced - exact) / np.linalg.norm(exact)),
             "worst_recording_error": float(overall.max()),
-            "worst_sensor_error": float(sensor_errors(reduced, exact).max()),
+            "worst_sensor_error": float(by_sensor.max()),
+            "worst_sensor": physics.spec.sensors[by_sensor.argmax()].name,
             "refined": _refined(work),
             "seconds": round(solving + time.perf_counter() - start, 2),
         }

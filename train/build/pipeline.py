@@ -1,5 +1,6 @@
 """`dtgym build`: every stage in order. A stage whose inputs have not changed is skipped."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -50,10 +51,12 @@ def build(source: str, out: Path | None, network: str = "compact", device: str =
     errors = ("overall_error", "worst_recording_error", "worst_sensor_error", "refined")
     return {
         "folder": str(work.spec.folder),
+        "quick": quick,
         "dofs": reduced.meta["dofs"],
         "frequencies": reduced.meta["frequencies"],
         "modes": physics.reduced.dofs,
         **{name: validation.meta[name] for name in errors},
+        "worst_sensor": validation.meta.get("worst_sensor"),
         "simulator_error": simulator.meta["error"],
         "network": network,
         "epochs": weights.meta["epochs"],
@@ -83,7 +86,8 @@ def _prepare(spec: Spec, out: Path | None, device: str, quick: bool) -> Workspac
     text = spec.path.read_bytes()
     if (old := copy.read_bytes() if copy.is_file() else None) != text:
         if old is not None:  # it may hold the user's edits
-            storage.write_bytes(folder / f"spec.replaced-{storage.fingerprint(old.hex())[:8]}.toml", old)
+            storage.write_bytes(kept := folder / f"spec.replaced-{storage.fingerprint(old.hex())[:8]}.toml", old)
+            logging.getLogger("dtgym").warning("Replacing %s; the old one is kept as %s.", copy, kept.name)
         storage.write_bytes(copy, text)
     if spec.structure.geometry.mesh:
         work.stage(folder / MESH_FILE, "mesh", work.key(), lambda: (work.mesh.arrays(), {}))

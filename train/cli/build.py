@@ -57,8 +57,12 @@ def _summary(result: dict[str, Any]) -> list[str]:
         f"  {result['reduced_order_accuracy']:.2%} in {result['confusion_steps']:,} reduced-model steps.",
         f"Built in {result['folder']}; its stages took {result['seconds'] / 60:.1f} min.",
     ]
-    if result["overall_error"] > 1e-3 or result["worst_sensor_error"] > 5e-3:
+    if result["quick"]:
+        lines.append("Warning: --quick only tries the pipeline. Build without it before you use any result.")
+    elif result["overall_error"] > 1e-3 or result["worst_sensor_error"] > 5e-3:
         lines.append("Warning: the reduced model is coarse. Raise build.snapshots, or lower build.pod_tolerance.")
+    if result["worst_sensor"] and result["worst_sensor_error"] > max(5e-3, 100 * result["worst_recording_error"]):
+        lines.append(f"Warning: sensor {result['worst_sensor']} is far off. If it reads almost nothing, move it.")
     if refined and refined["change"] > 0.02:
         lines.append("Warning: the mesh is coarse. Lower structure.geometry.element_size.")
     return lines
