@@ -16,7 +16,9 @@ def scenario_of(source: Any) -> Scenario:
         return load_scenario(source)
     scenario = getattr(getattr(source, "unwrapped", source), "scenario", source)
     if not isinstance(scenario, Scenario):
-        raise DtgymError(f"expected a dtgym environment, a scenario, or a scenario's name or path; got {source!r}")
+        raise DtgymError(
+            f"expected a scenario, its name or path, or a dtgym environment that is scalar or native; got {source!r}"
+        )
     return scenario
 
 

@@ -92,7 +92,7 @@ def _write_csv(physics: Physics, out: Path, recordings: np.ndarray, labels: dict
         step, index = divmod(number, each)
         paths.append(out if steps * each == 1 else out.with_stem(f"{out.stem}-{number + 1:06d}"))
         own = [(values[step, index] if values.ndim == 2 else values[step]).item() for values in labels.values()]
-        table.append([paths[-1].name, step, *own])
+        table.append([paths[-1].name, step + 1, *own])
         notes = "".join(f"# {name}: {value}\n" for name, value in zip(labels, own, strict=True))
         rows = np.column_stack([times, recordings[step, index]]).tolist()
         lines = "".join(",".join(f"{value:.9g}" for value in row) + "\n" for row in rows)

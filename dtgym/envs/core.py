@@ -18,6 +18,7 @@ from dtgym.threads import stepping
 from dtgym.twin import Twins
 
 ALL = slice(None)
+_TWIN_OPTIONS = ("network", "confusion", "sensing", "device")
 _SLAB = 512  # assets whose recordings are held at once for a network that runs on PyTorch
 
 
@@ -46,6 +47,8 @@ class Core:
             kernels.report_missing()
 
     def make_twins(self, **twin: Any) -> Twins:
+        for name in twin.keys() - set(_TWIN_OPTIONS):
+            raise TypeError(f"unexpected keyword argument {name!r}; a twin's own are {', '.join(_TWIN_OPTIONS)}")
         twins = Twins(self.scenario, self.physics, len(self.assets.numbers), self.recorder.threads, **twin)
         built_for = self.physics.spec.recording.snr
         if twins.sensing == "sampled" and twin.get("confusion") is None and self.recorder.snr != built_for:

@@ -157,6 +157,8 @@ def test_misuse_is_explained():
         gym.make("dtshm/Custom-v0")
     with pytest.raises(dtgym.DtgymError, match="observations are recordings"):
         dtgym.DigitalTwin(gym.make("dtshm/BridgeTwin-v0"))
+    with pytest.raises(TypeError, match="unexpected keyword argument 'threads'; a twin's own are network"):
+        gym.make("dtshm/BridgeTwin-v0", threads=1)
     with pytest.warns(UserWarning, match="ignores snr"):
         gym.make("dtshm/BridgeTwin-v0", sensing="sampled", snr=5)
 

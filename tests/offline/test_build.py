@@ -119,3 +119,8 @@ def test_building_loses_nothing(cli, edited, tiny, caplog):
 def test_solves_that_all_agree_still_leave_an_interval():
     answers = {f"{side}_{name}": np.zeros((2, 30)) for side in ("true", "estimated") for name in ("region", "damage")}
     assert assessment.accuracy(answers, dtgym.load_scenario("bridge"))["interval"] == pytest.approx([0.9, 1])
+
+
+def test_a_sensor_that_reads_almost_nothing_is_named(cli, edited):
+    sideways = edited(('name = "near", at = [1, 0.1, 0]', 'name = "near", at = [1, 0.1, 0], direction = "y"'))
+    assert "sensor near is far off" in cli("build", sideways, "--quick")
