@@ -37,7 +37,7 @@ def builds() -> dict[str, Kernels]:
 
 def _load(build: str) -> Kernels | None:
     # After `pip install .`, Python started in the checkout imports its sources, while the build is with the copy.
-    for folder in (Path(__file__).parent, *(Path(entry, *__name__.split(".")) for entry in sys.path)):
+    for folder in (Path(__file__).parent, *(Path(str(entry), *__name__.split(".")) for entry in sys.path)):
         if (spec := PathFinder.find_spec(f"{__name__}._{build}", [str(folder)])) is None:
             continue
         try:
