@@ -10,7 +10,7 @@ from dtgym import options
 from dtgym.errors import DtgymError
 from dtgym.physics.built import Physics, open_physics
 from dtgym.spec.load import load_spec
-from dtgym.threads import single_threaded
+from dtgym.threads import stepping
 
 
 class Structure:
@@ -62,7 +62,7 @@ class Structure:
             return self._physics.full_order.simulate(region, damage, values)[0]
         if region and not self._spec.damage[0] <= damage <= self._spec.damage[1]:
             return self._physics.reduced.simulate(region, damage, values)[0]
-        with single_threaded:
+        with stepping():
             recordings = self._physics.simulator.simulate(region, np.array([damage], float), values[None])
         return recordings[0, 0].astype(float)
 
