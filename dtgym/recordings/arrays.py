@@ -121,20 +121,21 @@ def _oriented(array: np.ndarray, channels: int, samples: set[int]) -> np.ndarray
 def _labels(variables: Variables, names: list[str], count: int) -> list[tuple[str, str]]:
     """The name and unit of each of `count` columns."""
     units = named.labels(variables, named.UNITS)
-    pairs = [split_unit(name) for name in names or [""] * count]
+    names = names or [""] * count
     if len(units) == 1:
-        units = [units[0] if role(*pair) == "channel" else "" for pair in pairs]
+        units = [units[0] if role(*split_unit(name)) == "channel" else "" for name in names]
     for what, given in (("channel names", names), ("units", units)):
         if given and len(given) != count:
             raise DtgymError(f"has {len(given)} {what} for {count} channels; save one for each")
-    labels = []
-    for number, (name, own) in enumerate(pairs):
-        unit = bare_unit(units[number]) if units else ""
-        # Where the unit is given apart, other brackets belong to the name, as in "mid (left)".
-        labels.append(
-            (names[number].strip() if unit and own not in ("", unit) and not is_unit(own) else name, unit or own)
-        )
-    return labels
+    return [_label(name, bare_unit(unit)) for name, unit in zip(names, units or [""] * count, strict=True)]
+
+
+def _label(text: str, unit: str) -> tuple[str, str]:
+    """Where the unit is given apart, other brackets belong to the name, as in "mid (left)"."""
+    name, own = split_unit(text)
+    if unit and own not in ("", unit) and not is_unit(own):
+        return text.strip(), unit
+    return name, unit or own
 
 
 def _column(name: str, unit: str, vector: np.ndarray) -> Column:
