@@ -134,10 +134,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise DtgymError(f"{path}: not valid TOML: {error}") from None
 
 
+def unicode_text(data: bytes) -> str:
+    """Decode UTF-16 that has a byte-order mark, or UTF-8 with or without one."""
+    return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+
+
 @lru_cache(maxsize=16)
 def _parse(data: bytes) -> dict[str, Any]:
-    text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    return tomllib.loads(unicode_text(data).replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def validate(table: type[T], data: Any, path: Path, key: str) -> T:

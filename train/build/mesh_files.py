@@ -1,6 +1,5 @@
 """Reading a user's Gmsh or Abaqus mesh."""
 
-import codecs
 import contextlib
 import io
 import tempfile
@@ -12,7 +11,7 @@ import numpy as np
 
 from dtgym.errors import DtgymError
 from dtgym.physics.mesh import MESH_FILE, Mesh, check_size, mesh_boxes
-from dtgym.spec.load import SPEC_FILE, Spec
+from dtgym.spec.load import SPEC_FILE, Spec, unicode_text
 from dtgym.train.build.abaqus import read_abaqus
 
 MAX_BYTES = 100_000_000
@@ -92,7 +91,7 @@ def _read_gmsh(path: Path) -> meshio.Mesh:
 def _text(path: Path) -> str:
     data = path.read_bytes()
     try:
-        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        return unicode_text(data)
     except UnicodeDecodeError:
         return data.decode("latin-1")
 
