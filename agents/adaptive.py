@@ -4,8 +4,8 @@ import numpy as np
 
 from dtgym.agents.base import Agent
 from dtgym.agents.dynamic_programming import expect_by_rank, solve
-from dtgym.belief import LEAK
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
+from dtgym.twin.belief import LEAK
 
 _PRIOR_STEPS = 10.0  # the twin's fixed tables count as this many observed steps
 _SWEEPS = 8  # of value iteration in each step, which goes on from the last step's values

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dtgym.errors import DtgymError
-from dtgym.scenario import Scenario, load_scenario
+from dtgym.problem.scenario import Scenario, load_scenario
+from dtgym.support.errors import DtgymError
 
 
 def scenario_of(source: Any) -> Scenario:

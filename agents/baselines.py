@@ -5,8 +5,8 @@ import numpy as np
 from dtgym.agents.base import Agent
 from dtgym.agents.oracle import TrueGrid
 from dtgym.agents.planners import PolicyAgent
-from dtgym.asset import TrueProcess
-from dtgym.scenario import Scenario
+from dtgym.asset.degradation import TrueProcess
+from dtgym.problem.scenario import Scenario
 
 
 class BlindAgent(Agent):

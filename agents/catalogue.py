@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import options
 from dtgym.agents import baselines, planners
 from dtgym.agents.adaptive import AdaptiveAgent
 from dtgym.agents.base import Agent, scenario_of
 from dtgym.agents.learned import AGENT_FILE, LearnedAgent
 from dtgym.agents.oracle import OracleAgent
 from dtgym.envs.time_limit import EPISODE_STEPS
-from dtgym.errors import DtgymError
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
+from dtgym.support import options
+from dtgym.support.errors import DtgymError
 
 _DISCOUNTED: dict[str, Callable[[Scenario, float | None], Agent]] = {
     "vi": planners.ValueIterationAgent,

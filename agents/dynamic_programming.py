@@ -6,7 +6,7 @@ import numpy as np
 from mdptoolbox import mdp
 
 from dtgym.envs.time_limit import EPISODE_STEPS
-from dtgym.errors import DtgymError
+from dtgym.support.errors import DtgymError
 
 _ALMOST_ONE = 1 - 1e-6
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import options
 from dtgym.agents.base import Agent
 from dtgym.agents.oracle import OracleAgent
 from dtgym.agents.seeds import native_env, spawn_seeds
 from dtgym.envs.vector import AssetVectorEnv
-from dtgym.errors import DtgymError
-from dtgym.threads import single_threaded
+from dtgym.support import options
+from dtgym.support.errors import DtgymError
+from dtgym.support.threads import single_threaded
 
 _BATCH = 1000  # episodes run side by side
 

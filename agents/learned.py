@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from dtgym import storage
 from dtgym.agents.base import Agent
-from dtgym.errors import DtgymError
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
 
 AGENT_FILE = "agent.safetensors"
 

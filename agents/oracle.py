@@ -8,9 +8,9 @@ from scipy.special import ndtr
 
 from dtgym.agents.base import Agent
 from dtgym.agents.dynamic_programming import expect_by_rank
-from dtgym.asset import TrueProcess
-from dtgym.errors import DtgymError
-from dtgym.scenario import Scenario
+from dtgym.asset.degradation import TrueProcess
+from dtgym.problem.scenario import Scenario
+from dtgym.support.errors import DtgymError
 
 _STEP = 0.001
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import options
 from dtgym.agents.base import Agent, scenario_of
 from dtgym.agents.dynamic_programming import solve
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
+from dtgym.support import options
 
 
 class PolicyAgent(Agent):

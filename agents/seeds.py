@@ -5,9 +5,9 @@ from typing import Any, Literal
 import gymnasium as gym
 import numpy as np
 
-from dtgym import options
 from dtgym.envs.vector import AssetVectorEnv
-from dtgym.errors import DtgymError
+from dtgym.support import options
+from dtgym.support.errors import DtgymError
 
 _PURPOSES = ("evaluation", "training", "agent")
 

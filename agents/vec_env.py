@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from dtgym.agents.seeds import native_env, spawn_seeds
-from dtgym.errors import DtgymError
+from dtgym.support.errors import DtgymError
 
 
 class NativeVecEnv(VecEnv):

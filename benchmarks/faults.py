@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 import dtgym
-from dtgym.estimate import Estimator
 from dtgym.monitoring.fit import Fitter
 from dtgym.monitoring.inspection import inspect
 from dtgym.physics.built import Physics, open_physics
-from dtgym.threads import single_threaded
+from dtgym.support.threads import single_threaded
 from dtgym.train.build import dataset
 from dtgym.train.build.design import balanced_design
 from dtgym.train.cli.common import print_table
+from dtgym.twin.estimate import Estimator
 
 # A fault changes a recording (samples, sensors) in place, at two different sensors that are drawn at random.
 Fault = Callable[[np.ndarray, int, int], None]

@@ -9,14 +9,14 @@ import numpy as np
 
 import dtgym
 from dtgym import kernels
-from dtgym.estimate import Estimator
 from dtgym.physics.built import Physics, open_physics
-from dtgym.scenario import Scenario
-from dtgym.threads import single_threaded
+from dtgym.problem.scenario import Scenario
+from dtgym.support.threads import single_threaded
 from dtgym.train.build import dataset
 from dtgym.train.build.design import balanced_design
 from dtgym.train.build.tuning import sensor_errors
 from dtgym.train.cli.common import print_table
+from dtgym.twin.estimate import Estimator
 
 DAMAGES, LOADS, STEPS = 500, 20, 50_000
 

@@ -16,10 +16,10 @@ import numpy as np
 
 import dtgym
 from dtgym import kernels
-from dtgym.estimate import Estimator
 from dtgym.physics.noise import add_noise
-from dtgym.threads import single_threaded
+from dtgym.support.threads import single_threaded
 from dtgym.train.cli.common import print_table
+from dtgym.twin.estimate import Estimator
 
 PATHS = [  # structure, environments, sensing, target in units
     ("Bridge", 1, "recordings", 7),

@@ -1,15 +1,16 @@
 """Gymnasium environments for digital-twin maintenance of structures. Importing this registers the `dtshm/` ids."""
 
-from dtgym.belief import BeliefFilter
 from dtgym.envs import registration as _registration
 from dtgym.envs.wrapper import DigitalTwin
-from dtgym.errors import DtgymError
 from dtgym.physics.structure import load_structure
+from dtgym.problem.scenario import load_scenario
 from dtgym.recordings import read_recording
-from dtgym.scenario import load_scenario
 from dtgym.spec.load import BUILT_IN as _BUILT_IN
 from dtgym.spec.load import IN_CHECKOUT as _IN_CHECKOUT
-from dtgym.version import VERSION as _VERSION
+from dtgym.support import moved as _moved
+from dtgym.support.errors import DtgymError
+from dtgym.support.version import VERSION as _VERSION
+from dtgym.twin.belief import BeliefFilter
 
 __all__ = ["BeliefFilter", "DigitalTwin", "DtgymError", "load_scenario", "load_structure", "read_recording"]
 __version__ = _VERSION
@@ -18,4 +19,9 @@ __version__ = _VERSION
 if _IN_CHECKOUT:
     __path__.append(str(_BUILT_IN.parent))
 
+_moved.install()
 _registration.register()
+
+
+def __getattr__(name: str) -> object:
+    return _moved.attribute(__name__, name)

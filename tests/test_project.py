@@ -72,7 +72,7 @@ def test_imports_run_one_way_without_cycles():
         banned = () if module.startswith("dtgym.train") else ("dtgym.train",)
         banned += () if module.startswith(("dtgym.train", "dtgym.agents")) else ("dtgym.agents",)
         banned += ("gymnasium", "torch") if module.startswith("dtgym.physics") else ()
-        banned += ("dtgym.physics",) if module == "dtgym.belief" else ()
+        banned += ("dtgym.physics",) if module == "dtgym.twin.belief" else ()
         assert [name for name in imported if name.startswith(banned)] == [], module
 
 

@@ -8,14 +8,15 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from dtgym import kernels, options
-from dtgym.asset import Assets, Rows
-from dtgym.errors import DtgymError
+from dtgym import kernels
+from dtgym.asset.degradation import Assets, Rows
+from dtgym.asset.recorder import Recorder
 from dtgym.physics.built import open_physics
-from dtgym.recorder import Recorder
-from dtgym.scenario import load_scenario
-from dtgym.threads import stepping
-from dtgym.twin import Twins
+from dtgym.problem.scenario import load_scenario
+from dtgym.support import options
+from dtgym.support.errors import DtgymError
+from dtgym.support.threads import stepping
+from dtgym.twin.twins import Twins
 
 ALL = slice(None)
 _TWIN_OPTIONS = ("network", "confusion", "sensing", "device")

@@ -4,10 +4,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from dtgym import options
-from dtgym.asset import NO_ACTION
+from dtgym.asset.degradation import NO_ACTION
 from dtgym.envs.core import Core
-from dtgym.twin import Twins
+from dtgym.support import options
+from dtgym.twin.twins import Twins
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 4}
 

@@ -9,10 +9,10 @@ import numpy as np
 from dtgym.envs import time_limit
 from dtgym.envs.core import ALL, Core
 from dtgym.envs.render import METADATA, prepare, render
-from dtgym.forecast import Forecast, unroll
-from dtgym.options import action_numbers
-from dtgym.scenario import Scenario
-from dtgym.twin import Twins
+from dtgym.problem.scenario import Scenario
+from dtgym.support.options import action_numbers
+from dtgym.twin.forecast import Forecast, unroll
+from dtgym.twin.twins import Twins
 
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 

@@ -13,9 +13,9 @@ from gymnasium.vector.utils import batch_space
 from dtgym.envs.core import ALL, Core
 from dtgym.envs.render import METADATA, prepare, render
 from dtgym.envs.time_limit import EPISODE_STEPS, step_limit
-from dtgym.errors import DtgymError
-from dtgym.options import action_numbers, choice, whole_number
-from dtgym.threads import cores
+from dtgym.support.errors import DtgymError
+from dtgym.support.options import action_numbers, choice, whole_number
+from dtgym.support.threads import cores
 
 _MODES = {
     spelling: mode

@@ -7,14 +7,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from dtgym import options
-from dtgym.asset import NO_ACTION
+from dtgym.asset.degradation import NO_ACTION
 from dtgym.envs import time_limit
 from dtgym.envs.core import ALL
 from dtgym.envs.render import METADATA, render
 from dtgym.envs.scalar import AssetEnv, Step, TwinView
-from dtgym.errors import DtgymError
-from dtgym.threads import stepping
+from dtgym.support import options
+from dtgym.support.errors import DtgymError
+from dtgym.support.threads import stepping
 
 # The wrappers of `gym.make`, which only pass observations on.
 _PASSIVE = (gym.wrappers.TimeLimit, gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)

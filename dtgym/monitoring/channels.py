@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dtgym.errors import DtgymError
 from dtgym.recordings import Recording
 from dtgym.spec.structure import Sensor, StructureSpec
+from dtgym.support.errors import DtgymError
 
 _G = 9.80665
 _LENGTHS = {

@@ -8,9 +8,9 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from dtgym import storage
-from dtgym.errors import DtgymError
-from dtgym.version import VERSION
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
+from dtgym.support.version import VERSION
 
 _APPLICATION_ID = 0x64746779  # "dtgy"
 _TABLES = (

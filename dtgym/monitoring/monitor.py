@@ -8,19 +8,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dtgym import options, storage
-from dtgym.asset import NO_ACTION
-from dtgym.belief import Bayes
-from dtgym.errors import DtgymError
-from dtgym.estimate import Estimator, stored_confusion
+from dtgym.asset.degradation import NO_ACTION
 from dtgym.monitoring.channels import sensor_readings
 from dtgym.monitoring.fit import Fit, Fitter
 from dtgym.monitoring.inspection import Inspection, inspect
 from dtgym.monitoring.journal import Entry, Journal
 from dtgym.physics.built import open_physics
+from dtgym.problem.scenario import Scenario
 from dtgym.recordings import Recording, read_recordings
-from dtgym.scenario import Scenario
-from dtgym.threads import single_threaded
+from dtgym.support import options, storage
+from dtgym.support.errors import DtgymError
+from dtgym.support.threads import single_threaded
+from dtgym.twin.belief import Bayes
+from dtgym.twin.estimate import Estimator, stored_confusion
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import storage
-from dtgym.errors import DtgymError
 from dtgym.physics.dynamics import Dynamics
 from dtgym.physics.reduced import ReducedModel
 from dtgym.physics.simulator import Simulator
 from dtgym.spec.load import SPEC_FILE, Spec
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
 
 REBUILD = "run `dtgym build` on its TOML file, or reinstall dtgym if it is a built-in structure"
 

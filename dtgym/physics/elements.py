@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from dtgym.errors import DtgymError
 from dtgym.physics.mesh import Mesh, check_size
+from dtgym.support.errors import DtgymError
 
 _CHUNK = 1000  # elements assembled at a time
 _SLACK = 0.01  # how far outside an element, as a share of its size, a point still counts as on it

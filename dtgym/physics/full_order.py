@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from dtgym.errors import DtgymError
 from dtgym.physics import loads, newmark
 from dtgym.physics.dynamics import Dynamics
 from dtgym.physics.elements import Elements
 from dtgym.spec.structure import Selection, StructureSpec
+from dtgym.support.errors import DtgymError
 
 
 class FullOrderModel(Dynamics):

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from dtgym import storage
-from dtgym.errors import DtgymError
 from dtgym.spec.structure import Selection, StructureSpec
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
 
 MAX_DOFS = 300_000
 MESH_FILE = "mesh.npz"

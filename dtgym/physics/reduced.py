@@ -7,7 +7,7 @@ import numpy as np
 from dtgym.physics import newmark
 from dtgym.physics.dynamics import Dynamics
 from dtgym.spec.structure import StructureSpec
-from dtgym.storage import Stored
+from dtgym.support.storage import Stored
 
 
 class ReducedModel(Dynamics):

@@ -15,8 +15,8 @@ import numpy as np
 from dtgym import kernels
 from dtgym.physics.loads import Histories
 from dtgym.physics.reduced import ReducedModel
-from dtgym.storage import Stored
-from dtgym.threads import single_threaded
+from dtgym.support.storage import Stored
+from dtgym.support.threads import single_threaded
 
 
 def damage_nodes(limits: tuple[float, float], count: int) -> np.ndarray:

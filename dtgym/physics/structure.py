@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import options
-from dtgym.errors import DtgymError
 from dtgym.physics.built import Physics, open_physics
 from dtgym.spec.load import load_spec
-from dtgym.threads import stepping
+from dtgym.support import options
+from dtgym.support.errors import DtgymError
+from dtgym.support.threads import stepping
 
 
 class Structure:

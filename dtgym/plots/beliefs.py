@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dtgym.forecast import Forecast
 from dtgym.plots.style import PROBABILITY, TRUTH, new_figure, styled
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
+from dtgym.twin.forecast import Forecast
 
 
 @dataclass(frozen=True)

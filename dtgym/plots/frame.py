@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from dtgym.physics.built import Physics
 from dtgym.plots.structure import draw_body
 from dtgym.plots.style import PROBABILITY, TRUTH, colour, new_figure, styled
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
 
 
 @styled

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
-from dtgym import storage
+from dtgym.support import storage
 
 CAUTION = "The models know only their simulated structure. Nothing here is a basis for a safety decision."
 _STYLE = """

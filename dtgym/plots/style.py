@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from dtgym import storage
+from dtgym.support import storage
 
 P = ParamSpec("P")
 T = TypeVar("T")

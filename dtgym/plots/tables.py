@@ -5,7 +5,7 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
 
 from dtgym.plots.style import PROBABILITY, colour, new_figure, styled
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
 
 
 @styled

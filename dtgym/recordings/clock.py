@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dtgym.errors import DtgymError
 from dtgym.recordings.messages import shown
 from dtgym.recordings.recording import Floats
+from dtgym.support.errors import DtgymError
 
 DAY = 86_400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dtgym.errors import DtgymError
 from dtgym.recordings.clock import DAY
 from dtgym.recordings.labels import SECONDS, Role, role
 from dtgym.recordings.limits import check_channels, check_values
 from dtgym.recordings.messages import shown
 from dtgym.recordings.recording import Floats, Recording, Rows
 from dtgym.recordings.timing import Grid, Where, fit_grid
+from dtgym.support.errors import DtgymError
 
 StatedRate = Callable[[], float | None]
 """The rate [Hz] that the file states outside its columns. Asked only if needed, as it may be ambiguous."""

@@ -1,6 +1,6 @@
 """Size limits, far above real use, that keep a damaged file from exhausting the memory."""
 
-from dtgym.errors import DtgymError
+from dtgym.support.errors import DtgymError
 
 MAX_BYTES = 512 * 2**20
 MAX_VALUES = MAX_BYTES // 4

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from dtgym.errors import DtgymError
-from dtgym.recordings.arrays import recordings_from_array, recordings_from_variables
-from dtgym.recordings.decoding import decode
+from dtgym.recordings.binary.arrays import recordings_from_array, recordings_from_variables
+from dtgym.recordings.binary.mat import is_mat, load_mat
+from dtgym.recordings.binary.npy import load_npy, load_npz
 from dtgym.recordings.limits import check_bytes
-from dtgym.recordings.mat import is_mat, load_mat
-from dtgym.recordings.npy import load_npy, load_npz
 from dtgym.recordings.recording import Recording
-from dtgym.recordings.table import read_table
+from dtgym.recordings.text.decoding import decode
+from dtgym.recordings.text.table import read_table
+from dtgym.support.errors import DtgymError
 
 _OTHER_FORMATS = {
     b"\x1f\x8b": "is gzip-compressed; unpack it first",

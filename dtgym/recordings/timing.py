@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtgym.errors import DtgymError
 from dtgym.recordings.recording import Floats, Rows
+from dtgym.support.errors import DtgymError
 
 Where = Callable[[int], str]
 """Names a row of the table in a message: "line 12"."""

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from dtgym import storage
-from dtgym.errors import DtgymError
 from dtgym.spec.base import Table
 from dtgym.spec.build import BuildSpec
 from dtgym.spec.scenario import ScenarioSpec
 from dtgym.spec.structure import StructureSpec
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
 
 SPEC_FILE = "spec.toml"
 MAX_BYTES = 1_000_000

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-from dtgym.networks import compact
 from dtgym.physics import noise
 from dtgym.physics.reduced import ReducedModel
 from dtgym.physics.simulator import Compression, Simulator, damage_nodes, fft_length
 from dtgym.spec.load import load_spec
+from dtgym.twin.networks import compact
 
 pytestmark = pytest.mark.usefixtures("build")
 

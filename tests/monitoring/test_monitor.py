@@ -10,10 +10,10 @@ import pytest
 from scipy import io, signal
 
 import dtgym
-from dtgym.estimate import stored_confusion
 from dtgym.monitoring import monitor
 from dtgym.monitoring.journal import Journal
 from dtgym.physics.built import open_physics
+from dtgym.twin.estimate import stored_confusion
 
 NAMES = [f"u{number}" for number in range(1, 11)]
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import eye
 
-from dtgym.errors import DtgymError
 from dtgym.recordings import Recording, read_recording, read_recordings
+from dtgym.support.errors import DtgymError
 
 VALUES = np.random.default_rng(3).normal(size=(100, 3))
 TIME = np.arange(100) / 400

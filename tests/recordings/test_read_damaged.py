@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from dtgym.errors import DtgymError
 from dtgym.recordings import limits, read_recording, read_recordings
+from dtgym.support.errors import DtgymError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from dtgym.errors import DtgymError
 from dtgym.recordings import Recording, read_recording, read_recordings
+from dtgym.support.errors import DtgymError
 
 N = 120
 VALUES = np.random.default_rng(1).normal(size=(N, 3)).round(5)

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from dtgym.errors import DtgymError
 from dtgym.recordings import read_recording
+from dtgym.support.errors import DtgymError
 
 
 @pytest.fixture

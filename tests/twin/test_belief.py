@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import dtgym
 from dtgym.agents import ValueIterationAgent
-from dtgym.belief import LEAK, SMOOTHING
-from dtgym.estimate import stored_confusion
 from dtgym.physics.built import open_physics
+from dtgym.twin.belief import LEAK, SMOOTHING
+from dtgym.twin.estimate import stored_confusion
 
 BRIDGE = dtgym.load_scenario("bridge")
 COUNTS = stored_confusion(open_physics(BRIDGE.spec), "compact", BRIDGE)

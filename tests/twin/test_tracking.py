@@ -4,9 +4,9 @@ import pytest
 from tracking import delays, log_losses
 
 import dtgym
-from dtgym.estimate import Estimator
 from dtgym.physics.built import open_physics
 from dtgym.spec.load import load_spec
+from dtgym.twin.estimate import Estimator
 
 
 def test_twin_follows_the_true_bin_and_asks_for_repair_in_time():

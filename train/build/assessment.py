@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import storage
-from dtgym.errors import DtgymError
-from dtgym.estimate import Estimator, binned
 from dtgym.physics.built import Physics
 from dtgym.physics.elements import Elements
 from dtgym.physics.full_order import assemble
 from dtgym.physics.mesh import mesh_boxes
-from dtgym.scenario import Scenario
-from dtgym.threads import cores
+from dtgym.problem.scenario import Scenario
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
+from dtgym.support.progress import track
+from dtgym.support.threads import cores
 from dtgym.train.build import dataset
 from dtgym.train.build.design import Design, balanced_design
 from dtgym.train.build.tuning import sensor_errors
 from dtgym.train.build.unseen import unseen_solves
 from dtgym.train.build.workspace import Result, Workspace
-from dtgym.train.progress import track
+from dtgym.twin.estimate import Estimator, binned
 
 _REFINABLE_DOFS = 15_000  # a larger model, refined, would take more memory than the rest of the build
 

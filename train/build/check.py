@@ -6,7 +6,7 @@ from typing import Any
 from dtgym.physics.built import Outline
 from dtgym.plots.structure import structure_figure
 from dtgym.plots.style import save
-from dtgym.scenario import load_scenario
+from dtgym.problem.scenario import load_scenario
 from dtgym.train.build.mesh_files import mesh_of
 from dtgym.train.build.outline import outline_arrays
 from dtgym.train.build.workspace import Workspace

@@ -6,11 +6,10 @@ from collections.abc import Callable, Sequence
 
 import torch
 
-from dtgym import storage
-from dtgym.train import tensors
-from dtgym.train.board import Board
+from dtgym.support import storage, tensors
+from dtgym.support.board import Board
+from dtgym.support.progress import progress_bar
 from dtgym.train.build.workspace import Result, Workspace, current
-from dtgym.train.progress import progress_bar
 
 
 def run_epochs(

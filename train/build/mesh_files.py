@@ -9,9 +9,9 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from dtgym.errors import DtgymError
 from dtgym.physics.mesh import MESH_FILE, Mesh, check_size, mesh_boxes
 from dtgym.spec.load import SPEC_FILE, Spec, unicode_text
+from dtgym.support.errors import DtgymError
 from dtgym.train.build.abaqus import read_abaqus
 
 MAX_BYTES = 100_000_000

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from dtgym import options, storage
-from dtgym.errors import DtgymError
-from dtgym.estimate import NETWORKS, stored_confusion
 from dtgym.physics.built import open_physics
 from dtgym.physics.mesh import MESH_FILE
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
 from dtgym.spec.load import BUILT_IN, IN_CHECKOUT, SPEC_FILE, Spec, load_spec
+from dtgym.support import options, storage
+from dtgym.support.errors import DtgymError
 from dtgym.train.build import assessment
 from dtgym.train.build.mesh_files import mesh_of
 from dtgym.train.build.reduction import modal_model, reduce
 from dtgym.train.build.tuning import tune
 from dtgym.train.build.workspace import Workspace
+from dtgym.twin.estimate import NETWORKS, stored_confusion
 
 _QUICK = {
     "snapshots": 1,  # raised to one for each class

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from dtgym import storage
 from dtgym.physics.reduced import ReducedModel
+from dtgym.support import storage
+from dtgym.support.progress import track
 from dtgym.train.build.design import Design, balanced_design
 from dtgym.train.build.outline import outline_arrays
 from dtgym.train.build.workspace import Result, Workspace
-from dtgym.train.progress import track
 
 
 def pod(snapshots: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:

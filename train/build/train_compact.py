@@ -6,14 +6,13 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from dtgym import storage
-from dtgym.networks import compact
 from dtgym.physics.built import Physics
-from dtgym.train import tensors
+from dtgym.support import storage, tensors
 from dtgym.train.build import dataset
 from dtgym.train.build.design import Design, balanced_design
 from dtgym.train.build.epochs import run_epochs
 from dtgym.train.build.workspace import Result, Workspace
+from dtgym.twin.networks import compact
 
 _BATCH = 200  # recordings
 _MAX_BYTES = 3e9  # of the training set

@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from dtgym import storage
-from dtgym.networks import paper
 from dtgym.physics.built import Physics
+from dtgym.support import storage
 from dtgym.train.build import dataset
 from dtgym.train.build.design import balanced_design
 from dtgym.train.build.epochs import run_epochs
 from dtgym.train.build.workspace import Result, Workspace
+from dtgym.twin.networks import paper
 
 _BATCH = 32
 _L2 = 1e-3

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dtgym import storage
-from dtgym.errors import DtgymError
 from dtgym.physics.reduced import ReducedModel
 from dtgym.physics.simulator import Compression, Simulator, damage_nodes, fft_length
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
+from dtgym.support.progress import track
 from dtgym.train.build.workspace import Result, Workspace
-from dtgym.train.progress import track
 
 # The simulator promises 1e-3 on every sensor. This is what the worst probe may be off after each saving in turn; the
 # rest is left for what falls between the probes.

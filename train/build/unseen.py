@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from dtgym.support.progress import track
 from dtgym.train.build.design import Design, balanced_design
 from dtgym.train.build.workspace import Result, Workspace
-from dtgym.train.progress import track
 
 
 def unseen_solves(work: Workspace) -> tuple[Design, np.ndarray, float]:

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import storage
-from dtgym.errors import DtgymError
 from dtgym.physics.elements import Elements
 from dtgym.physics.full_order import FullOrderModel, assemble
 from dtgym.physics.mesh import Mesh
 from dtgym.spec.load import Spec
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
 
 Result = tuple[dict[str, np.ndarray], dict[str, Any]]
 

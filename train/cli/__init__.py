@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
-from dtgym.errors import DtgymError
+from dtgym.support.errors import DtgymError
 from dtgym.train.cli import build, compare, monitor, run, simulate, train
 
 app = typer.Typer(

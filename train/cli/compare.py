@@ -3,10 +3,10 @@ from typing import Annotated, Any
 
 import typer
 
-from dtgym import storage
-from dtgym.scenario import load_scenario
+from dtgym.problem.scenario import load_scenario
+from dtgym.support import storage
 from dtgym.train.cli.common import Device, Json, Lifetime, Network, ScenarioName, Seed, Sensing, print_json, print_table
-from dtgym.train.sheets import csv_text
+from dtgym.train.reports.sheets import csv_text
 
 
 def compare(
@@ -30,8 +30,8 @@ def compare(
     """Score agents on the same episodes, against vi and the upper bound."""
     from dtgym.plots.comparison import comparison_figure
     from dtgym.plots.style import save
-    from dtgym.train import compare as comparing
-    from dtgym.train.board import Board
+    from dtgym.support.board import Board
+    from dtgym.train.reports import compare as comparing
 
     problem = load_scenario(scenario)
     entries = comparing.line_up(problem, agent or [], runs, lifetime)

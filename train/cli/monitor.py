@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from dtgym.errors import DtgymError
-from dtgym.scenario import load_scenario
+from dtgym.problem.scenario import load_scenario
+from dtgym.support.errors import DtgymError
 from dtgym.train.cli.common import Json, Network, ScenarioName, print_json, print_table
 
 
@@ -36,8 +36,8 @@ def monitor(
     simulated structure, and are no basis for a safety decision.
     """
     from dtgym.monitoring.monitor import FileOptions, Monitor
-    from dtgym.train.advice import Advice
-    from dtgym.train.progress import track
+    from dtgym.support.progress import track
+    from dtgym.train.reports.advice import Advice
 
     for pair in mapping or []:
         if "=" not in pair:

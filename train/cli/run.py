@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from dtgym import options
+from dtgym.support import options
 from dtgym.train.cli.common import Device, Json, Lifetime, Network, ScenarioName, Seed, Sensing, print_json, print_table
 
 
@@ -23,7 +23,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run one episode of the twin, and write its figures and page."""
-    from dtgym.train.episode import play, write_report
+    from dtgym.train.reports.episode import play, write_report
 
     options.choice("--figures", figures, ("png", "pdf", "svg"))
     episode = play(scenario, agent, seed, lifetime, network=network, sensing=sensing, snr=snr, device=device)

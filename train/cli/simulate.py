@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from dtgym.scenario import load_scenario
+from dtgym.problem.scenario import load_scenario
 from dtgym.train.cli.common import Json, ScenarioName, Seed, print_json
 
 
@@ -28,7 +28,7 @@ def simulate(
 
     What is not held is drawn from a Latin hypercube, in which the undamaged state and the regions take turns.
     """
-    from dtgym.train.export import export
+    from dtgym.train.reports.export import export
 
     given = {"region": region, "damage": damage, "speed": speed, "axle_mass": axle_mass}
     given |= {"frequency": frequency, "amplitude": amplitude}

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from dtgym import options, storage
-from dtgym.errors import DtgymError
 from dtgym.spec.base import Count, Positive, Table
 from dtgym.spec.load import load_spec, read_toml, validate
-from dtgym.twin import SENSING
+from dtgym.support import options, storage
+from dtgym.support.errors import DtgymError
+from dtgym.twin.twins import SENSING
 
 ALGORITHMS = ("ppo", "dqn", "a2c")
 RESULT_FILE = "result.json"

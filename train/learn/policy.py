@@ -13,12 +13,12 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dtgym import options
 from dtgym.agents import make_vec_env
 from dtgym.agents.learned import LearnedAgent
 from dtgym.envs.registration import ANY_TWIN
-from dtgym.errors import DtgymError
-from dtgym.scenario import Scenario
+from dtgym.problem.scenario import Scenario
+from dtgym.support import options
+from dtgym.support.errors import DtgymError
 from dtgym.train.learn.job import Job
 
 # Shares of life at which the time features bend; closer together near the end, where decisions change fastest.

@@ -8,11 +8,11 @@ from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from typing import Any
 
-from dtgym import storage
-from dtgym.errors import DtgymError
-from dtgym.threads import cores
+from dtgym.support import storage
+from dtgym.support.errors import DtgymError
+from dtgym.support.progress import progress_bar
+from dtgym.support.threads import cores
 from dtgym.train.learn.job import RESULT_FILE, Job
-from dtgym.train.progress import progress_bar
 
 # Stable-Baselines3 seeds global generators, so one process runs one job at a time.
 _TURN = threading.Lock()

@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from dtgym import storage
 from dtgym.agents import ValueIterationAgent, evaluate
 from dtgym.agents.learned import AGENT_FILE
 from dtgym.agents.oracle import TrueGrid
 from dtgym.envs.registration import ANY_TWIN
 from dtgym.envs.time_limit import EPISODE_STEPS
-from dtgym.scenario import Scenario, load_scenario
-from dtgym.threads import single_threaded, torch_threads
-from dtgym.train import tensors
-from dtgym.train.board import Board
+from dtgym.problem.scenario import Scenario, load_scenario
+from dtgym.support import storage, tensors
+from dtgym.support.board import Board
+from dtgym.support.progress import progress_bar
+from dtgym.support.threads import single_threaded, torch_threads
 from dtgym.train.learn.job import RESULT_FILE, Job
 from dtgym.train.learn.policy import export, make_model
-from dtgym.train.progress import progress_bar
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
 _REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")

@@ -1,0 +1,63 @@
+"""The sensors of the assets: each call draws a load, simulates the response at the true damage, and adds noise."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dtgym.asset.degradation import Assets, Rows
+from dtgym.physics import noise
+from dtgym.physics.built import Physics
+from dtgym.physics.simulator import region_batches
+from dtgym.support.threads import run_all
+
+_BATCH_VALUES = 400_000  # readings simulated at a time: enough to hide call overhead, few enough to stay in cache
+_THREAD_VALUES = 24_000  # readings that make it worth waking another thread
+
+
+class Recorder:
+    """Records `assets` at the signal-to-noise ratio `snr`, on up to `threads` threads."""
+
+    def __init__(self, physics: Physics, assets: Assets, snr: float, threads: int) -> None:
+        self.physics, self.assets, self.snr, self.threads = physics, assets, snr, threads
+        full = physics.spec.load.ranges
+        # The last row serves NO_ACTION.
+        ranges = [list((full | action.load).values()) for action in assets.scenario.spec.scenario.actions]
+        low, high = np.moveaxis(np.array([*ranges, list(full.values())], float), -1, 0)
+        self._low, self._span = low[:, None], (high - low)[:, None]
+        self.latest: dict[int, np.ndarray] | None = None  # make it a dict to keep each asset's last recording
+        self._values = math.prod(physics.shape)
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """No reading (recordings, samples, sensors) is larger than this."""
+        largest = self.physics.peaks * (1 + noise.REACH / np.sqrt(self.snr))
+        return np.broadcast_to(largest, self.physics.shape).astype(np.float32)
+
+    def record(self, rows: Rows) -> np.ndarray:
+        """New float32 recordings (n, recordings, samples, sensors) of these assets."""
+        recordings = np.empty((len(self.assets.numbers[rows]), *self.physics.shape), np.float32)
+        self.stream(rows, recordings.__setitem__)
+        return recordings
+
+    def stream(self, rows: Rows, consume: Callable[[np.ndarray, np.ndarray], None]) -> None:
+        """Call `consume(positions within rows, recordings)` batch by batch, while each batch is still in cache."""
+        assets, numbers = self.assets, self.assets.numbers[rows]
+
+        def record_batch(positions: np.ndarray) -> None:
+            batch = numbers[positions]
+            rngs, action = [assets.noise_rng(number) for number in batch.tolist()], assets.action[batch]
+            unit = np.array([rng.random((self.physics.shape[0], 2)) for rng in rngs])
+            load = self._low.take(action, axis=0) + self._span.take(action, axis=0) * unit
+            recordings = self.physics.simulator.simulate(int(assets.region[batch[0]]), assets.damage[batch], load)
+            noise.add_noise(recordings, self.snr, rngs)
+            if self.latest is not None:
+                self.latest.update(zip(batch.tolist(), recordings[:, 0], strict=True))
+            consume(positions, recordings)
+
+        if len(numbers) == 1:
+            record_batch(np.zeros(1, np.intp))
+            return
+        threads = max(1, min(self.threads, len(numbers) * self._values // _THREAD_VALUES))
+        most = max(1, min(_BATCH_VALUES // self._values, -(-len(numbers) // threads)))
+        run_all(record_batch, region_batches(assets.region[rows], most), threads)

@@ -1,0 +1,1 @@
+"""The decision problem: digital states, actions and rewards."""

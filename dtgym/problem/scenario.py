@@ -1,0 +1,103 @@
+"""The decision problem as the twin sees it: digital states, transition tables and rewards."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtgym.spec.load import Spec, load_spec
+from dtgym.spec.scenario import Action
+from dtgym.support import options
+
+
+class Scenario:
+    """A maintenance problem with S digital states and A actions; get one from `load_scenario`.
+
+    State 0 is undamaged. Region y (from 1) at level k (from 0) is state `1 + len(levels) * (y - 1) + k`.
+
+    Attributes:
+        name: the scenario's name.
+        actions: the A action names, in index order.
+        discount: the planner's discount factor.
+        levels: each bin's nominal damage (K,), as a share of stiffness lost.
+        bin_edges: the damages (K - 1,) between bins. An edge belongs to the bin above it.
+        transitions: the twin's model (A, S, S), indexed [action, from, to]. It is not the true process.
+        rewards: the reward (S, A) that this model expects of the next state.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        table = spec.scenario
+        self.spec = spec
+        self.name, self.discount = spec.name, table.discount
+        self.actions = tuple(action.name for action in table.actions)
+        self.levels, self.bin_edges = np.array(table.levels), np.array(table.bin_edges)
+        self.region_count = regions = len(spec.structure.regions)
+        self.state_region = np.repeat(np.arange(regions + 1), [1] + [len(self.levels)] * regions)
+        self.state_rank = np.concatenate([[0], np.tile(np.arange(1, len(self.levels) + 1), regions)])
+        self.state_damage = np.concatenate([[0], self.levels])[self.state_rank]
+        self._states = np.maximum(np.arange(1 - len(self.levels), len(self.state_rank)), 0).reshape(regions + 1, -1)
+
+        self._control = np.array([action.reward for action in table.actions])
+        self._health = np.zeros((3, regions + 1))
+        self._health[0, 0] = table.undamaged_health
+        for health in table.health:
+            self._health[:, health.regions or range(1, regions + 1)] = [[health.offset], [health.scale], [health.rate]]
+
+        self.rank_transitions = np.array([_rank_table(action, len(self.levels), regions) for action in table.actions])
+        self.transitions = self._spread(self.rank_transitions)
+        self.rewards = np.einsum("ast,at->sa", self.transitions, self.next_state_rewards())
+
+    def state(self, region: np.ndarray, damage: np.ndarray) -> np.ndarray:
+        """The digital state of each region and continuous damage."""
+        return self._states[region, self.bin_edges.searchsorted(damage, "right")]
+
+    def describe(self, state: int) -> str:
+        """A digital state in words, such as "region 3 at 50 %"."""
+        state = options.whole_number("state", state, 0, len(self.state_region) - 1)
+        return f"region {self.state_region[state]} at {100 * self.state_damage[state]:.0f} %" if state else "undamaged"
+
+    def reward(self, action: np.ndarray, region: np.ndarray, damage: np.ndarray) -> np.ndarray:
+        """The reward of a step that takes `action` and ends in this region and continuous damage."""
+        table, terms = self.spec.scenario, self._health.take(region, axis=1)
+        health = terms[0] + terms[1] * np.exp(terms[2] * damage)
+        if table.failure:
+            health[damage >= table.failure.damage] = table.failure.reward
+        return self._control[action] + table.health_weight * health
+
+    def next_state_rewards(self) -> np.ndarray:
+        """The reward (A, S) of ending in each digital state, at its nominal damage."""
+        return self.reward(np.arange(len(self.actions))[:, None], self.state_region, self.state_damage)
+
+    def packed(self) -> tuple[Any, ...]:
+        """The actions' own rewards, and then the rest of `state` and `reward`, as kernels/asset.h takes them."""
+        table = self.spec.scenario
+        failure = (table.failure.damage, table.failure.reward) if table.failure else (np.inf, 0.0)
+        return self._control, self._health.T.copy(), self.bin_edges.astype(float), table.health_weight, *failure
+
+    def _spread(self, by_rank: np.ndarray) -> np.ndarray:
+        """Damage starts in any region alike, and stays in the one where it started."""
+        source, target = self.state_region[:, None], self.state_region
+        share = np.where((source == target) | (target == 0), 1.0, (source == 0) / self.region_count)
+        return by_rank[:, self.state_rank[:, None], self.state_rank] * share
+
+
+def _rank_table(action: Action, levels: int, regions: int) -> np.ndarray:
+    """An action's transitions between ranks: rank 0 is undamaged, and rank k + 1 is level k in whichever region."""
+    table = np.zeros((levels + 1, levels + 1))
+    table[0, 0] = 1
+    if action.kind == "renew":
+        table[:, 0] = 1
+    elif action.kind == "repair":
+        for rank in range(1, levels + 1):
+            np.add.at(table[rank], np.maximum(rank - np.arange(len(action.model.improve)), 0), action.model.improve)
+    else:
+        onset, start = min(1, action.model.onset * regions), np.array(action.model.start)
+        table[0, : 1 + len(start)] = [1 - onset, *(onset * start / start.sum())]
+        for rank in range(1, levels + 1):
+            np.add.at(table[rank], np.minimum(rank + np.arange(len(action.model.worsen)), levels), action.model.worsen)
+    return table / table.sum(axis=1, keepdims=True)
+
+
+def load_scenario(source: str | Path) -> Scenario:
+    """A built-in scenario ("bridge", "beam", "beam-two-actions"), a built folder, or a TOML file."""
+    return Scenario(load_spec(source))

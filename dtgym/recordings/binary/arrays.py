@@ -1,0 +1,158 @@
+"""Make recordings from the arrays of an npy, npz or MAT file."""
+
+import math
+import re
+
+import numpy as np
+
+from dtgym.recordings.binary import variables as named
+from dtgym.recordings.binary.variables import Variables
+from dtgym.recordings.columns import Column, assemble, check_names, rises
+from dtgym.recordings.labels import bare_unit, is_unit, role, split_unit
+from dtgym.recordings.limits import MAX_COLUMNS, MAX_RECORDINGS, check_channels, check_values
+from dtgym.recordings.messages import shown
+from dtgym.recordings.recording import Floats, Recording
+from dtgym.support.errors import DtgymError
+
+_CATMAN = re.compile(r"Channel_(\d{1,6})_Data")
+_CLEARLY = 4  # times more columns than rows: the rows are channels
+
+
+def recordings_from_array(array: np.ndarray) -> list[Recording]:
+    """The recordings in a bare array."""
+    return _recordings({"": array}, [""])
+
+
+def recordings_from_variables(variables: Variables, variable: str | None) -> list[Recording]:
+    """The recordings in the arrays of a file, or in the one called `variable`."""
+    if named.is_export(variables) and variable in (None, "recordings"):
+        return _stack(variables, variables["recordings"])
+    if variable is None and any(map(_CATMAN.fullmatch, variables)):
+        return [_catman(variables)]
+    return _recordings(variables, named.choose(variables, variable))
+
+
+def _recordings(variables: Variables, chosen: list[str]) -> list[Recording]:
+    array = variables[chosen[0]]
+    if array.ndim > 2:
+        if array.shape[-2] <= array.shape[-1] or array.shape[-2] < min(32, array.shape[-3]):
+            raise DtgymError(f"a stack must be (recordings, samples, channels), not {array.shape}; reorder its axes")
+        return _stack(variables, array)
+
+    times = {name: a for name, a in variables.items() if named.is_time(name) and name not in chosen and a.size > 1}
+    times = {name: a for name, a in times.items() if named.is_vector(a) and a.dtype.kind in "iufmM"}
+    names = named.labels(variables, named.CHANNELS)
+    if array.dtype.names:
+        names, vectors = list(array.dtype.names), [array[field] for field in array.dtype.names]
+        if len(chosen) > 1 or array.ndim != 1 or any(vector.ndim != 1 for vector in vectors):
+            raise DtgymError("a structured array must stand alone and have one number per field and sample")
+    elif named.is_vector(array):
+        vectors = [variables[name] for name in chosen]
+        if len(chosen) > 1 or len(names) != 1:
+            names = ["" if re.fullmatch(r"arr_\d+", name) else named.leaf(name) for name in chosen]
+    else:
+        matrix = _oriented(array, len(names), {time.size for time in times.values()})
+        check_channels(matrix.shape[1], MAX_COLUMNS)
+        vectors = list(matrix.T)
+    check_values(len(vectors) * vectors[0].size)
+    labels = _labels(variables, names, len(vectors))
+    columns = [_column(*label, vector) for label, vector in zip(labels, vectors, strict=True)]
+    # If the last column climbs too, the first is no more a clock than the others.
+    find_ramps = not times and len(columns[0].values) >= 20 and not rises(columns[-1].values)
+    for name, time in times.items():
+        if time.size != vectors[0].size:
+            raise DtgymError(f"{shown(name)} has {time.size} values for {vectors[0].size} samples; save one for each")
+        columns.append(_column(*split_unit(named.leaf(name)), time))
+    return [assemble(columns, _sample, lambda: named.rate(variables), find_ramps=find_ramps)]
+
+
+def _stack(variables: Variables, array: np.ndarray) -> list[Recording]:
+    """Recordings from (..., samples, channels), with the last leading axis running fastest."""
+    if not 3 <= array.ndim <= 4:
+        raise DtgymError(f"a stack must be (recordings, samples, channels), not {array.shape}")
+    if math.prod(array.shape[:-2]) > MAX_RECORDINGS:
+        raise DtgymError(f"holds more than the limit of {MAX_RECORDINGS:,} recordings; split it")
+    check_channels(array.shape[-1])
+    values = _floats(array).reshape(-1, *array.shape[-2:])
+    values[np.isinf(values)] = np.nan
+    names, units = zip(*_labels(variables, named.labels(variables, named.CHANNELS), array.shape[-1]), strict=True)
+    check_names(names)
+    rate = named.rate(variables)
+    if rate is None:
+        for name, time in variables.items():
+            if role(*split_unit(name)) == "time" and named.is_vector(time) and time.size == values.shape[1]:
+                clock = _column(*split_unit(name), time)
+                timed = assemble([clock, Column("", "", values[0, :, 0])], _sample, lambda: None, find_ramps=False)
+                if len(timed.values) != time.size:
+                    raise DtgymError(f"{shown(name)} has gaps, which a stack cannot have; save each recording alone")
+                rate = timed.rate
+    return [Recording(recording, names, units, rate) for recording in values]
+
+
+def _catman(variables: Variables) -> Recording:
+    """catman writes each channel as Channel_N_Data, with its name and unit in the struct Channel_N_Header."""
+    columns = []
+    for _, name in sorted((int(match[1]), match[0]) for match in map(_CATMAN.fullmatch, variables) if match):
+        header = {key: a for key, a in variables.items() if key.startswith(name.removesuffix("Data") + "Header.")}
+        label, unit = ("".join(named.labels(header, keys)) for keys in (("signalname", "name"), named.UNITS))
+        columns.append(_column(label, bare_unit(unit), variables[name]))
+        if not named.is_vector(variables[name]) or len(columns[-1].values) != len(columns[0].values):
+            raise DtgymError(f"{shown(name)} differs in length from the first channel; export all at one rate")
+    return assemble(columns, _sample, lambda: named.rate(variables))
+
+
+def _oriented(array: np.ndarray, channels: int, samples: set[int]) -> np.ndarray:
+    """The matrix as (samples, channels), given the number of channel names and the lengths of time vectors."""
+    if array.ndim != 2 or not array.size:
+        raise DtgymError(f"the array of shape {array.shape} holds no samples")
+    rows, columns = array.shape
+    if columns == channels or rows in samples:
+        return array
+    if rows == channels or columns in samples or columns >= _CLEARLY * rows:
+        return array.T
+    if rows < columns:
+        raise DtgymError(
+            f"in the array of shape {array.shape} either axis may be the channels; "
+            "save it in an npz or MAT file with `channels` or `time` beside it"
+        )
+    return array
+
+
+def _labels(variables: Variables, names: list[str], count: int) -> list[tuple[str, str]]:
+    """The name and unit of each of `count` columns."""
+    units = named.labels(variables, named.UNITS)
+    names = names or [""] * count
+    if len(units) == 1:
+        units = [units[0] if role(*split_unit(name)) == "channel" else "" for name in names]
+    for what, given in (("channel names", names), ("units", units)):
+        if given and len(given) != count:
+            raise DtgymError(f"has {len(given)} {what} for {count} channels; save one for each")
+    return [_label(name, bare_unit(unit)) for name, unit in zip(names, units or [""] * count, strict=True)]
+
+
+def _label(text: str, unit: str) -> tuple[str, str]:
+    """Where the unit is given apart, other brackets belong to the name, as in "mid (left)"."""
+    name, own = split_unit(text)
+    if unit and own not in ("", unit) and not is_unit(own):
+        return text.strip(), unit
+    return name, unit or own
+
+
+def _column(name: str, unit: str, vector: np.ndarray) -> Column:
+    vector = vector.ravel()
+    if vector.dtype.kind in "mM" and vector.size and np.datetime_data(vector.dtype)[0] in ("s", "ms", "us", "ns"):
+        return Column(name, unit, (vector - vector[0]) / np.timedelta64(1, "s"), stamps=True)
+    return Column(name, unit, _floats(vector))
+
+
+def _floats(array: np.ndarray) -> Floats:
+    if array.dtype.kind not in "iuf":
+        raise DtgymError(f"holds {array.dtype.name} values where samples must be real numbers")
+    if not array.size:
+        raise DtgymError(f"the array of shape {array.shape} holds no samples")
+    check_values(array.size)
+    return array.astype(np.float64, order="C")
+
+
+def _sample(row: int) -> str:
+    return f"sample {row + 1}"

@@ -1,0 +1,118 @@
+"""Check the structure of a MAT file before SciPy sees it.
+
+SciPy's compiled reader believes the type codes and sizes in a file, so a damaged one can crash the interpreter.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+
+from dtgym.recordings.limits import MAX_BYTES, MAX_VARIABLES, check_bytes
+from dtgym.support.errors import DtgymError
+
+_HEADER = 128
+_INT32, _UINT32, _MATRIX, _COMPRESSED = 5, 6, 14, 15
+_ITEM_SIZE = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}
+_CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
+_COMPLEX = 0x800
+_DEEPEST = 16
+
+
+class _UnreadableError(Exception):
+    """A variable is or holds a sparse matrix, a function or an object."""
+
+
+def checked_mat(data: bytes, *, skip_unreadable: bool) -> bytes:
+    """The same file unpacked, with only sound numeric, text, cell and struct variables. Damage is a ValueError."""
+    order = {b"IM": "<", b"MI": ">"}.get(data[126:_HEADER])
+    if order is None:
+        raise ValueError("no byte-order mark")
+    parts: list[bytes | memoryview] = [data[:_HEADER]]
+    size = count = 0
+    for code, content in _elements(memoryview(data)[_HEADER:], order):
+        if code == _COMPRESSED:
+            inflater = zlib.decompressobj()
+            unpacked = inflater.decompress(content, MAX_BYTES - size + 1)
+            check_bytes(size + len(unpacked), "the unpacked content")
+            [(code, content)] = _elements(memoryview(unpacked), order)
+        size += len(content)
+        check_bytes(size, "the unpacked content")
+        try:
+            count += _check_matrix(code, content, order, 0)
+        except _UnreadableError:
+            if skip_unreadable:
+                continue
+            raise DtgymError(
+                "holds a MATLAB table, string, object or sparse matrix, which is not read; save plain matrices "
+                "and char cells, or name the matrix to read with variable= (--variable)"
+            ) from None
+        _check_count(count)
+        parts += [struct.pack(order + "II", _MATRIX, len(content)), content]
+    return b"".join(parts)
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type code and content of each element in `data`."""
+    offset = count = 0
+    while offset < len(data):
+        code, size = struct.unpack_from(order + "II", data, offset)
+        if code >> 16:  # up to four bytes packed into the tag
+            code, size, start, after = code & 0xFFFF, code >> 16, offset + 4, offset + 8
+        else:
+            start = offset + 8
+            after = start + size + (0 if code == _COMPRESSED else -size % 8)
+        if start + size > min(after, len(data)):
+            raise ValueError("an element runs past the end")
+        _check_count(count := count + 1)
+        yield code, data[start : start + size]
+        offset = after
+
+
+def _check_matrix(code: int, data: memoryview, order: str, depth: int) -> int:
+    """Check one array and return the number of arrays in it."""
+    _require(code == _MATRIX and depth < _DEEPEST)
+    if depth and not data:
+        return 1
+    (flags_code, flags), *elements = _elements(data, order)
+    _require(flags_code == _UINT32 and len(flags) == 8)
+    (word,) = struct.unpack_from(order + "I", flags)
+    kind = word & 0xFF
+    if kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
+        raise _UnreadableError
+    (shape_code, dimensions), _name, *rest = elements
+    _require(shape_code in (_INT32, _UINT32) and 8 <= len(dimensions) <= 128)
+    shape = struct.unpack(f"{order}{len(dimensions) // 4}i", dimensions)
+    _require(min(shape) >= 0)
+    size = math.prod(shape)
+
+    if kind in (_CELL, _STRUCT):
+        _check_count(size)
+        if kind == _STRUCT:
+            (_, length), (_, names), *rest = rest
+            (name_length,) = struct.unpack(order + "i", length)
+            _require(name_length > 0 and len(names) % name_length == 0)
+            _require(all(0 in names[at : at + name_length] for at in range(0, len(names), name_length)))
+            size *= len(names) // name_length
+        _require(len(rest) == size)
+        count = 1
+        for element in rest:
+            _check_count(count := count + _check_matrix(*element, order, depth + 1))
+        return count
+    _require(len(rest) == 1 + (kind != _CHAR and bool(word & _COMPLEX)))
+    for part_code, part in rest:
+        _require(part_code in _ITEM_SIZE)
+        expected = size * _ITEM_SIZE[part_code]
+        _require(len(part) >= expected and (size > 0 or max(shape) <= MAX_VARIABLES))
+        _require(kind == _CHAR or len(part) == expected)
+    return 1
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise ValueError("a variable is malformed")
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise DtgymError(f"holds more than the limit of {MAX_VARIABLES:,} arrays")

@@ -1,0 +1,102 @@
+"""Read the rows of a text table, a block at a time so that a long file needs little more than its values."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from dtgym.recordings.clock import Clock
+from dtgym.recordings.labels import is_remark
+from dtgym.recordings.limits import check_values
+from dtgym.recordings.messages import shown
+from dtgym.recordings.recording import Floats, Rows
+from dtgym.recordings.text.cells import SPACES, WHOLE_LINE, Numbers, is_comment, split
+from dtgym.recordings.text.header import Header
+from dtgym.recordings.text.layout import Layout
+from dtgym.support.errors import DtgymError
+
+_BLOCK = 2**18  # characters
+_LONGEST_LINE = 2**20
+
+
+def read_body(
+    text: str, layout: Layout, header: Header, readers: Mapping[int, Numbers | Clock], skip: tuple[str, ...]
+) -> tuple[dict[int, Floats], Rows]:
+    """The values (rows,) of each column in `readers`, and the line (rows,) of each row.
+
+    Lines that start with one of `skip` are passed over, as are blank lines and comments.
+    """
+    open_ended = is_remark(header.names[-1])
+    width = len(header.names) - open_ended
+    parts: dict[int, list[Floats]] = {index: [] for index in readers}
+    numbers: list[Rows] = []
+    numeric = [reader for reader in readers.values() if isinstance(reader, Numbers)]
+    numeric = numeric if len(numeric) == width else []
+    count = 0
+    for first, block in _blocks(text, layout):
+        if numeric and (table := _plain_block(block, layout.delimiter, numeric[0].decimal, width)) is not None:
+            check_values(count := count + table.size)
+            for index in readers:
+                parts[index].append(table[:, index].copy())
+            numbers.append(np.arange(first, first + len(block)))
+            continue
+        rows, lines = [], []
+        for number, line in enumerate(block, first):
+            if not line[:1].isdigit() and (not line.strip(" ") or is_comment(line) or line.startswith(skip)):
+                if layout.delimiter == WHOLE_LINE and not line.strip():
+                    raise DtgymError(
+                        f"line {number}: in a single column a blank line may be a missing value; write NaN or delete it"
+                    )
+                continue
+            cells = split(line, layout.delimiter)
+            if len(cells) != width:
+                if not any(map(str.strip, cells)) and (len(cells) < width or skip):
+                    continue
+                if len(cells) < width or (not open_ended and any(map(str.strip, cells[width:]))):
+                    raise DtgymError(
+                        f"line {number}: {shown(line)} has {len(cells)} cells where the table has {width}; "
+                        "correct or delete the row"
+                    )
+                del cells[width:]
+            rows.append(cells)
+            lines.append(number)
+        if rows:
+            count += len(rows) * width
+            check_values(count)
+            columns = list(zip(*rows, strict=True))
+            for index, reader in readers.items():
+                parts[index].append(reader.column(columns[index], lines))
+            numbers.append(np.array(lines))
+    if not numbers:
+        raise DtgymError("holds no rows of numbers")
+    return {index: np.concatenate(parts.pop(index)) for index in readers}, np.concatenate(numbers)
+
+
+def _plain_block(lines: list[str], delimiter: str, decimal: str, width: int) -> Floats | None:
+    """The values (lines, width) by NumPy's much faster parser, or None unless every line is just numbers."""
+    if decimal == ",":
+        if delimiter == "," or any("." in line for line in lines):
+            return None
+        lines = [line.replace(",", ".") for line in lines]
+    if not lines[0].strip():  # NumPy warns of a block with no rows
+        return None
+    try:
+        table = np.loadtxt(
+            lines, delimiter=None if delimiter in (SPACES, WHOLE_LINE) else delimiter, comments=None, ndmin=2
+        )
+    except ValueError:
+        return None
+    return table if table.shape == (len(lines), width) else None
+
+
+def _blocks(text: str, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """Runs of whole lines, each with the number of its first."""
+    number, start = layout.sample[0].number, layout.sample[0].offset
+    while start < layout.end:
+        stop = text.find("\n", start + _BLOCK, layout.end)
+        stop = layout.end if stop < 0 else stop
+        if stop - start > _BLOCK + _LONGEST_LINE:
+            number += text.count("\n", start, stop)
+            raise DtgymError(f"line {number} is over a million characters long; write one row per sample")
+        lines = text[start:stop].split("\n")
+        yield number, lines
+        number, start = number + len(lines), stop + 1

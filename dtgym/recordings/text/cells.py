@@ -1,0 +1,137 @@
+"""Split a line into cells and read the numbers in them."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from dtgym.recordings.clock import is_stamp
+from dtgym.recordings.messages import DECIMAL_FIX, shown
+from dtgym.recordings.recording import Floats
+from dtgym.support.errors import DtgymError
+
+Kind = Literal["empty", "missing", "number", "stamp", "text"]
+
+SPACES = " "  # as a delimiter: any run of white space
+WHOLE_LINE = "\n"  # as a delimiter: one column
+
+_MISSING = re.compile(
+    r"[+-]?(nan(\(ind\))?|inf|infinity|∞|1[.,]#(inf|ind|qnan)0*)|n/?a|null|none|<na>"
+    r"|#(n/a|nv|div/0!|value!|wert!|num!|zahl!)",
+    re.IGNORECASE,
+)
+_GROUPERS = "'\u2019\u00a0\u202f"
+_PLAIN = {mark: re.compile(rf"[+-]?(\d+([{mark}]\d*)?|[{mark}]\d+)([eEdD][+-]?\d+)?", re.ASCII) for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}{_GROUPERS}]\d{{3}})+([{mark}]\d*)?", re.ASCII)
+    for mark, other in (".,", ",.")
+}
+_UNGROUP = {mark: str.maketrans("", "", other + _GROUPERS) for mark, other in (".,", ",.")}
+_TO_PYTHON = str.maketrans(",dD", ".ee")
+_COMMENT = re.compile(r"\s*\"?(#|%|//)")
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, without their quotes but with any padding."""
+    if '"' not in line:
+        return line.split() if delimiter == SPACES else line.split(delimiter)
+    if delimiter == WHOLE_LINE:
+        return [line.strip().removeprefix('"').removesuffix('"')]
+    if delimiter == SPACES:
+        line = line.strip().replace("\t", " ")
+    try:
+        return next(csv.reader((line,), delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def kind(cell: str) -> Kind:
+    """What a cell holds, whichever the decimal mark."""
+    cell = _tidy(cell)
+    if not cell:
+        return "empty"
+    if not cell.endswith(",") and any(_is_number(cell, mark) for mark in ".,"):
+        return "number"
+    if _MISSING.fullmatch(cell):
+        return "missing"
+    return "stamp" if is_stamp(cell) else "text"
+
+
+def is_comment(line: str) -> bool:
+    marker = _COMMENT.match(line)
+    return marker is not None and not _MISSING.match(line, marker.start(1))  # "#N/A" starts a row
+
+
+def uncommented(line: str) -> str:
+    return line.lstrip().lstrip("#%/") if is_comment(line) else line
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """How a file writes numbers. `declared` is whether the caller or the file named the decimal mark."""
+
+    decimal: str
+    declared: bool
+
+    def column(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
+        """The values of `cells`, which stand on `lines`; NaN where missing."""
+        joined = "\n".join(cells)
+        # float() is many times faster than the full grammar, but it also takes "1_0" and any point.
+        if "_" not in joined and (self.decimal == "." or "." not in joined):
+            plain = cells if self.decimal == "." else joined.replace(",", ".").split("\n")
+            try:
+                return np.fromiter(map(float, plain), np.float64, len(cells))
+            except ValueError:
+                return np.array([self._lenient(*entry) for entry in zip(plain, cells, lines, strict=True)])
+        return np.array([self.value(cell, line) for cell, line in zip(cells, lines, strict=True)])
+
+    def value(self, cell: str, line: int) -> float:
+        """The value of one cell; NaN if missing."""
+        text = _tidy(cell)
+        if not text or _MISSING.fullmatch(text):
+            return math.nan
+        if _PLAIN[self.decimal].fullmatch(text):
+            return float(text.translate(_TO_PYTHON))
+        if _GROUPED[self.decimal].fullmatch(text) and (self.declared or not EITHER_WAY.fullmatch(text)):
+            return float(text.translate(_UNGROUP[self.decimal]).translate(_TO_PYTHON))
+        if kind(text) == "number":
+            raise DtgymError(
+                f"line {line}: {shown(cell)} does not fit the decimal mark {self.decimal!r}; "
+                f"correct the cell or {DECIMAL_FIX}"
+            )
+        raise DtgymError(f"line {line}: {shown(cell)} is not a number; correct the cell, or empty it if it is missing")
+
+    def _lenient(self, plain: str, cell: str, line: int) -> float:
+        try:
+            return float(plain)
+        except ValueError:
+            return self.value(cell, line)
+
+
+def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
+    """The decimal mark that the (line, cell) pairs prove."""
+    doubt = None
+    for line, cell in cells:
+        cell = _tidy(cell)
+        if EITHER_WAY.fullmatch(cell):
+            # A point groups thousands only in the locales that separate cells with semicolons.
+            if "," in cell or delimiter == ";":
+                doubt = doubt or (line, cell)
+        elif len(marks := [mark for mark in ".," if _is_number(cell, mark)]) == 1:
+            return marks[0]
+    if doubt:
+        raise DtgymError(f"line {doubt[0]}: {shown(doubt[1])} may have decimals or thousands; {DECIMAL_FIX}")
+    return "."
+
+
+def _is_number(cell: str, decimal: str) -> bool:
+    return bool(_PLAIN[decimal].fullmatch(cell) or _GROUPED[decimal].fullmatch(cell))
+
+
+def _tidy(cell: str) -> str:
+    return cell.strip().replace("\u2212", "-")

@@ -1,0 +1,100 @@
+"""Read a recording from delimited text."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from dtgym.recordings.clock import Clock
+from dtgym.recordings.columns import Column, assemble, rises
+from dtgym.recordings.labels import is_remark, role
+from dtgym.recordings.limits import MAX_COLUMNS, check_channels
+from dtgym.recordings.messages import shown
+from dtgym.recordings.recording import Recording
+from dtgym.recordings.text.body import read_body
+from dtgym.recordings.text.cells import Numbers, find_decimal, kind
+from dtgym.recordings.text.header import Header, claim_numbered_header, find_header
+from dtgym.recordings.text.layout import Layout, find_layout
+from dtgym.recordings.text.stated_rate import stated_rate
+from dtgym.support.errors import DtgymError
+
+_VENDORS = {"TOA5": "toa5", "LabVIEW Measurement": "lvm", "HBM_CATMAN": "catman"}
+_CAMPBELL_OVERFLOW = 7999
+# LabVIEW may repeat its header before every segment.
+_LABVIEW_SEGMENT = ("***", "Channels", "Samples", "Date", "Time", "Y_Unit", "Y_Dim", "X_Dim", "X_Unit", "X0", "Delta_X")
+
+
+def read_table(text: str, decimal: str | None) -> Recording:
+    """The recording in `text`, whose lines end in "\\n"."""
+    vendor = next((name for start, name in _VENDORS.items() if text[:40].lstrip('"').startswith(start)), None)
+    if vendor == "lvm" and (declared := re.search(r"^Decimal_Separator.([.,])", text[:2000], re.MULTILINE)):
+        decimal = decimal or declared[1]
+    layout, header = claim_numbered_header(find_layout(text, decimal))
+    header = header or find_header(layout, vendor)
+    check_channels(len(header.names), MAX_COLUMNS)
+    numbers = _numbers(layout, header, decimal)
+    readers = _readers(layout, header, numbers)
+    skip = (*_LABVIEW_SEGMENT, header.line.text) if vendor == "lvm" and header.line else ()
+    values, lines = read_body(text, layout, header, readers, skip)
+
+    columns = [Column(header.names[i], header.units[i], values.pop(i), isinstance(readers[i], Clock)) for i in readers]
+    columns = _without_spacers(columns, named=header.line is not None)
+    if not columns:
+        raise DtgymError("holds no rows of numbers")
+    if vendor == "toa5":
+        for column in columns:
+            if not column.stamps and role(column.name, column.unit) == "channel":
+                column.values[np.abs(column.values) == _CAMPBELL_OVERFLOW] = np.nan
+    # A row of bare separators is a missing sample, unless a time column is there to say that none is missing.
+    if any(_keeps_time(column) for column in columns[:1]) or any(column.stamps for column in columns):
+        filled = np.logical_or.reduce([~np.isnan(column.values) for column in columns])
+        if not filled.all():
+            columns, lines = [replace(column, values=column.values[filled]) for column in columns], lines[filled]
+    return assemble(
+        columns,
+        lambda row: f"line {lines[row]}",
+        lambda: stated_rate(layout.preamble, layout.delimiter, numbers.decimal),
+    )
+
+
+def _numbers(layout: Layout, header: Header, decimal: str | None) -> Numbers:
+    if layout.delimiter == "," and header.line is None:
+        _check_not_split_decimals(layout, decimal)
+    cells = ((line.number, cell) for line in layout.sample for cell in layout.cells(line))
+    return Numbers(decimal or find_decimal(cells, layout.delimiter), declared=decimal is not None)
+
+
+def _check_not_split_decimals(layout: Layout, decimal: str | None) -> None:
+    """Without a header to count by, "0,012,0,345" could pass for four whole numbers."""
+    if decimal == "." or any(mark in line.text for line in layout.sample for mark in '."'):
+        return
+    for line in layout.sample:
+        if decimal == "," or any(re.fullmatch(r"0\d+|-0", cell) for cell in layout.cells(line)):
+            raise DtgymError(
+                f"line {line.number}: {shown(line.text)} seems to use commas both between cells and for decimals; "
+                'export it with semicolons, or pass decimal="." (--decimal) if the cells are whole numbers'
+            )
+
+
+def _readers(layout: Layout, header: Header, numbers: Numbers) -> dict[int, Numbers | Clock]:
+    rows = [layout.cells(line) for line in layout.sample[:20]]
+    readers: dict[int, Numbers | Clock] = {}
+    for index, name in enumerate(header.names):
+        if not is_remark(name):
+            kinds = [kind(cells[index]) for cells in rows if index < len(cells)]
+            readers[index] = Clock() if kinds.count("stamp") > kinds.count("number") else numbers
+    return readers
+
+
+def _without_spacers(columns: list[Column], *, named: bool) -> list[Column]:
+    """Drop empty time columns, and empty unnamed ones unless they may be a dead channel among unnamed ones."""
+    kept: list[Column] = []
+    for column in columns:
+        spacer = role(column.name, column.unit) != "channel" or (not column.name and (named or not kept))
+        if not (spacer and np.isnan(column.values).all()):
+            kept.append(column)
+    return kept
+
+
+def _keeps_time(column: Column) -> bool:
+    return role(column.name, column.unit) != "channel" or (not column.name and rises(column.values))

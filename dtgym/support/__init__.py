@@ -1,0 +1,1 @@
+"""The plumbing: errors, option checks, stored files, threads, progress bars and TensorBoard logs."""

@@ -1,0 +1,39 @@
+"""Scalars for TensorBoard, written without PyTorch."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.compat.proto.summary_pb2 import Summary
+from tensorboard.summary.writer.event_file_writer import EventFileWriter
+
+from dtgym.support.errors import DtgymError
+
+
+class Board:
+    """One run's event file. TensorBoard draws the same tag of different runs on one chart.
+
+    With `restart`, TensorBoard forgets what earlier files of the run logged from that step on.
+    """
+
+    def __init__(self, folder: Path, restart: int = 0) -> None:
+        try:
+            self._writer = EventFileWriter(str(folder))
+        except OSError as error:
+            raise DtgymError(f"{folder}: cannot write there ({error.strerror})") from None
+        self._writer.add_event(Event(wall_time=time.time(), step=restart, session_log={"status": "START"}))
+
+    def log(self, step: int, scalars: Mapping[str, float]) -> None:
+        values = [Summary.Value(tag=tag, simple_value=float(value)) for tag, value in scalars.items()]
+        self._writer.add_event(Event(wall_time=time.time(), step=step, summary=Summary(value=values)))
+
+    def flush(self) -> None:
+        self._writer.flush()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._writer.close()

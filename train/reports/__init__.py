@@ -1,0 +1,1 @@
+"""What the commands report: episodes, comparisons, exports and advice."""

@@ -1,0 +1,125 @@
+"""What `dtgym monitor` reports: each step's estimate, belief, advised action and forecast, and the page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtgym.agents import ValueIterationAgent
+from dtgym.monitoring.monitor import Monitor, Outcome
+from dtgym.twin.forecast import unroll
+
+_AHEAD = 20
+
+
+class Advice:
+    """The paper's policy applied to the journal as it stands."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor, self.scenario = monitor, monitor.scenario
+        self.entries, self.beliefs = monitor.history()
+        self.agent = ValueIterationAgent(self.scenario)
+        self.actions = self.agent.predict(self.beliefs)[0]
+
+    def stored(self) -> list[Outcome]:
+        """Every step of the journal."""
+        return [Outcome(list(entry.files), "accepted", step, None, None) for step, entry in enumerate(self.entries, 1)]
+
+    def report(self, outcome: Outcome) -> dict[str, Any]:
+        """A flagged step has no estimate, and repeats the belief and advice that stood before it, if any."""
+        scenario, step = self.scenario, outcome.step
+        report: dict[str, Any] = {
+            "files": outcome.files,
+            "status": outcome.status,
+            "reason": outcome.reason,
+            "step": step,
+            "surprising": self._surprising(outcome),
+        }
+        report |= dict.fromkeys(("action_taken", "estimate", "fit", "belief", "believed", "advised_action", "forecast"))
+        if outcome.status != "flagged":
+            entry = self.entries[step - 1]
+            state = int(scenario.state(np.array(entry.region), np.array(entry.damage)))
+            report |= {
+                "action_taken": entry.action,
+                "estimate": {"region": entry.region, "damage": entry.damage, "state": state},
+            }
+            if fit := outcome.fit:
+                spec = self.monitor.physics.spec
+                report["fit"] = dict(zip(spec.load.ranges, (float(fit.pace), fit.size), strict=True))
+                report["fit"] |= {"start": fit.start / spec.recording.rate, "misfit": float(fit.misfit.max())}
+        if step:
+            belief = self.beliefs[step]
+            ahead = unroll(scenario, self.monitor.physics, belief, self.agent.policy, _AHEAD)
+            report |= {"belief": belief.tolist(), "believed": int(belief.argmax())}
+            report |= {"advised_action": scenario.actions[self.actions[step]]}
+            report["forecast"] = {name: values.tolist() for name, values in vars(ahead).items()}
+        return report
+
+    def _surprising(self, outcome: Outcome) -> bool:
+        """Whether the tables all but rule out the estimate and the bins beside it. The filter then lags behind it."""
+        if outcome.status == "flagged" or outcome.step < 2:
+            return False
+        scenario, entry = self.scenario, self.entries[outcome.step - 1]
+        predicted = self.beliefs[outcome.step - 1] @ scenario.transitions[scenario.actions.index(entry.action)]
+        rank = scenario.state_rank[scenario.state(np.array(entry.region), np.array(entry.damage))]
+        near = (scenario.state_region == entry.region) & (np.abs(scenario.state_rank - rank) <= 1)
+        return bool(predicted[near].sum() < 0.01)
+
+    def notes(self, outcomes: Sequence[Outcome]) -> list[str]:
+        """What the reader must not miss."""
+        notes = []
+        for outcome in outcomes:
+            if outcome.reason:
+                notes.append(f"{outcome.files[0]} was flagged: {outcome.reason}.")
+            elif self._surprising(outcome):
+                notes.append(
+                    f"Warning: {outcome.files[0]} gives an estimate that the tables hardly allow: sudden damage, "
+                    "an unreported repair, or a mistake of the network. The belief and the advice may lag behind it."
+                )
+        return notes
+
+    def table(self, outcomes: Sequence[Outcome]) -> list[list[str]]:
+        scenario = self.scenario
+        rows = [["step", "file", "estimate", "belief", "advice", "damage in 5, 20 steps if advice is followed"]]
+        for report in map(self.report, outcomes):
+            files = report["files"][0] + (f" +{len(report['files']) - 1}" if len(report["files"]) > 1 else "")
+            if not (estimate := report["estimate"]):
+                rows.append(["-", files, "FLAGGED", "unchanged", "-", "-"])
+                continue
+            seen = (
+                f"region {estimate['region']} at {100 * estimate['damage']:.1f} %"
+                if estimate["region"]
+                else "undamaged"
+            )
+            belief = f"{scenario.describe(report['believed'])} ({max(report['belief']):.2f})"
+            expected = 100 * np.array(report["forecast"]["states"]) @ scenario.state_damage
+            step = f"{report['step']}" + " (already counted)" * (report["status"] == "duplicate")
+            rows.append(
+                [step, files, seen, belief, report["advised_action"], f"{expected[5]:.0f} %, {expected[20]:.0f} %"]
+            )
+        return rows
+
+    def write_page(self, path: Path, outcomes: Sequence[Outcome]) -> None:
+        """The whole journal, with this call's flags and its last fit."""
+        from dtgym.plots import beliefs, page, recording, structure, style  # matplotlib is slow to import
+
+        scenario, physics, figures = self.scenario, self.monitor.physics, {}
+        if self.entries:
+            history = beliefs.History(self.beliefs[1:], self.actions[1:])
+            ahead = unroll(scenario, physics, self.beliefs[-1], self.agent.policy, _AHEAD)
+            figures["History"] = beliefs.history_figure(scenario, history, self.agent.policy, first_step=1)
+            figures["Forecast"] = beliefs.forecast_figure(scenario, ahead)
+        if outcomes and (fit := outcomes[-1].fit):
+            name = outcomes[-1].files[0]
+            figures["Last recording"] = recording.recording_figure(
+                physics.spec, fit.data, fit.model, name, "fitted model"
+            )
+        figures["Structure"] = structure.structure_figure(
+            scenario.name, physics.spec, physics.outline, physics.frequencies(0, 0)
+        )
+        summary = [f"The journal holds {len(self.entries)} steps."]
+        summary += [f"Advised action: {scenario.actions[self.actions[-1]]}."] * bool(self.entries)
+        summary += self.notes(outcomes)
+        pictures = {heading: style.encode(figure) for heading, figure in figures.items()}
+        page.write_page(path, f"Monitoring: {scenario.name}", " ".join(summary), pictures, self.table(self.stored()))
