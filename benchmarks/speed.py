@@ -100,8 +100,8 @@ def stage_work(name: str, count: int) -> list[Callable[[], object]]:
         lambda: core.assets.step(slice(None), idle),
         lambda: core.physics.simulator.simulate(3, core.assets.damage, load),
         lambda: add_noise(recordings, 1e9, rngs),
-        lambda: core.twins.read(recordings),
-        lambda: core.twins.update(slice(None), idle, idle),
+        lambda: core.twins.reader(idle, recordings),
+        lambda: core.twins.update(slice(None), idle, core.twins.latest),
     ]
 
 
@@ -122,7 +122,7 @@ def plain_costs(name: str) -> list[float]:
     core, rng = gym.make(f"dtshm/{name}Twin-v0").unwrapped.core, np.random.default_rng(0)
     physics, paper = core.physics, Estimator(core.physics, "paper")
     load = np.tile(np.mean(list(physics.spec.load.ranges.values()), axis=1), (physics.shape[0], 1))
-    tracker = dtgym.BeliefFilter(core.scenario.transitions, core.twins.bayes.rates)
+    tracker = dtgym.BeliefFilter(core.scenario.transitions, core.twins.confusion)
 
     def step() -> None:
         x = physics.reduced.simulate(3, 0.5, load)

@@ -1,7 +1,5 @@
-"""The documentation's code runs, and the source keeps its layers."""
+"""The documentation's code runs, and its links lead somewhere."""
 
-import ast
-import graphlib
 import re
 import runpy
 from pathlib import Path
@@ -44,36 +42,6 @@ def test_the_footbridge_builds_and_runs(cli):
 def test_links_in_the_docs_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())]
     assert links and [link for page, link in links if not (page.parent / link).exists()] == []
-
-
-def imports():
-    """Each module's imports, those inside functions included."""
-    graph = {}
-    for folder, prefix in (("dtgym", ()), ("agents", ("dtgym",)), ("train", ("dtgym",))):
-        for path in (ROOT / folder).rglob("*.py"):
-            name = ".".join((*prefix, *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(".__init__")
-            graph[name] = [
-                node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Import | ast.ImportFrom)
-            ]
-
-    def target(node, alias):
-        module = getattr(node, "module", None)
-        return (
-            alias.name if module is None else f"{module}.{alias.name}" if f"{module}.{alias.name}" in graph else module
-        )
-
-    return {name: {target(node, alias) for node in nodes for alias in node.names} for name, nodes in graph.items()}
-
-
-def test_imports_run_one_way_without_cycles():
-    graph = imports()
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 60
-    for module, imported in graph.items():
-        banned = () if module.startswith("dtgym.train") else ("dtgym.train",)
-        banned += () if module.startswith(("dtgym.train", "dtgym.agents")) else ("dtgym.agents",)
-        banned += ("gymnasium", "torch") if module.startswith("dtgym.physics") else ()
-        banned += ("dtgym.physics",) if module == "dtgym.twin.belief" else ()
-        assert [name for name in imported if name.startswith(banned)] == [], module
 
 
 @pytest.mark.parametrize("package", [dtgym, dtgym.agents])

@@ -1,24 +1,21 @@
 """The physical asset: its true, random degradation and repair. The twin never sees this."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from dtgym import kernels
-from dtgym.problem.scenario import Scenario
-
-Rows = slice | np.ndarray
-NO_ACTION = -1  # the last action of an asset that has just been reset
+from dtgym.problem.scenario import NO_ACTION, Scenario
+from dtgym.support.batches import Columns, Rows
 
 # Every step takes these draws, whatever the action. So agents on the same seed meet the same luck.
 _ONSET, _REGION, _INITIAL, _NORMAL, _SENSING, _SPARE = range(6)
-_BLOCK = 104  # steps drawn at a time, which spares a call to every generator in every step
+BLOCK = 104  # steps drawn at a time, which spares a call to every generator in every step
 
 
 @dataclass(frozen=True)
-class TrueProcess:
-    """Each action's effect, as arrays (A,). Damage changes by `sign * max(0, Normal(mean, std))`."""
+class TrueProcess(Columns):
+    """Each action's effect, as arrays (A,) or (assets, A). Damage changes by `sign * max(0, Normal(mean, std))`."""
 
     onset: np.ndarray
     initial_low: np.ndarray
@@ -42,66 +39,79 @@ class TrueProcess:
 
 
 class Assets:
-    """`count` independent assets. `rngs` must hold a generator for each before it is reset."""
+    """`count` independent assets. `rngs` must hold a generator for each before it is reset.
+
+    Each has its own row of `process` and `rewards`, so that assets may differ in their laws.
+    """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
-        self.scenario, self.process = scenario, TrueProcess.of(scenario)
+        self.scenario, self.numbers = scenario, np.arange(count)
+        self.process = TrueProcess(*(np.tile(law, (count, 1)) for law in vars(TrueProcess.of(scenario)).values()))
+        self.rewards = scenario.reward_terms[np.zeros(count, int)]
         self.rngs: dict[int, np.random.Generator] = {}
         self.region, self.state, self.age = (np.zeros(count, np.int64) for _ in range(3))
         self.damage, self.action = np.zeros(count), np.full(count, NO_ACTION)
         self.sensing_draw = np.zeros(count)
-        self.numbers = np.arange(count)
-        self._draws = np.empty((count, _BLOCK, 6))
-        self._noise_seeds = np.zeros(count, np.int64)
+        self.seeds = np.zeros(count, np.int64)  # of each episode's other streams, such as its noise
+        self._draws = np.empty((count, BLOCK, 6))
         self._noise_rngs: dict[int, np.random.Generator] = {}
-        control, *scoring = scenario.packed()
-        self._packed = np.column_stack([*astuple(self.process), control]), *scenario.spec.structure.damage, *scoring
 
-    def reset(self, rows: Rows, region: int, damage: float) -> None:
+    def reset(self, rows: Rows, region: int | np.ndarray, damage: float | np.ndarray) -> None:
         """Start new episodes in this true state."""
+        self.redraw(rows)
+        self.sensing_draw[rows] = self._draws[rows, 0, _SENSING]
+        self.age[rows], self.action[rows] = 0, NO_ACTION
+        self.place(rows, region, damage)
+
+    def redraw(self, rows: Rows) -> None:
+        """Draw these assets' future anew from their generators."""
         self._draw_block(self.numbers[rows])
+        self.seeds[rows] = self._draws[rows, 0, _ONSET] * 2**53  # step 0 has no other use for that draw
         for number in self._noise_rngs.keys() & set(self.numbers[rows].tolist()):
             del self._noise_rngs[number]
-        self._noise_seeds[rows] = self._draws[rows, 0, _ONSET] * 2**53  # a reset has no other use for that draw
-        self.sensing_draw[rows] = self._draws[rows, 0, _SENSING]
-        self.region[rows], self.damage[rows], self.age[rows], self.action[rows] = region, damage, 0, NO_ACTION
+
+    def place(self, rows: Rows, region: int | np.ndarray, damage: float | np.ndarray) -> None:
+        """Put these assets in a true state."""
+        self.region[rows], self.damage[rows] = region, damage
         self.state[rows] = self.scenario.state(self.region[rows], self.damage[rows])
 
     def step(self, rows: Rows, actions: np.ndarray) -> np.ndarray:
         """Apply an action to each of these assets, and give their rewards."""
         self.age[rows] = age = self.age[rows] + 1
-        numbers, place = self.numbers[rows], age % _BLOCK
-        if np.count_nonzero(place) < len(place):
-            self._draw_block(numbers[place == 0])
-        self.action[rows] = actions
-        if not kernels.compiled:
-            return self._degrade(rows, actions, self._draws[numbers, place].T)
-        rewards, truth = np.empty(len(numbers)), (self.damage, self.sensing_draw, self.region, self.state)
-        kernels.compiled.degrade(rewards, *truth, numbers, actions, place, self._draws, *self._packed)
-        return rewards
+        numbers, in_block = self.numbers[rows], age % BLOCK
+        if np.count_nonzero(in_block) < len(in_block):
+            self._draw_block(numbers[in_block == 0])
+        draws, laws = self._draws[numbers, in_block].T, numbers * len(self.scenario.actions) + actions
+        region, damage = self._degrade(self.region[rows], self.damage[rows], laws, draws)
+        self.place(rows, region, damage)
+        self.action[rows], self.sensing_draw[rows] = actions, draws[_SENSING]
+        return self.rewards.control.take(laws) + self.rewards.health(numbers, region, damage)
 
-    def _degrade(self, rows: Rows, actions: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        process, region = self.process, self.region[rows]
-        lowest, highest = self.scenario.spec.structure.damage
+    def _degrade(
+        self, region: np.ndarray, damage: np.ndarray, laws: np.ndarray, draws: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The next region and damage. `laws` gives each asset's place in the flattened arrays of `process`."""
+        process, (lowest, highest) = self.process, self.scenario.spec.structure.damage
+        change = np.maximum(process.mean.take(laws) + process.std.take(laws) * draws[_NORMAL], 0)
+        damage = np.minimum(damage + process.sign.take(laws) * change, highest)
+        undamaged = region == 0
+        cleared = undamaged | (damage < lowest)
+        region, damage = np.where(cleared, 0, region), np.where(cleared, 0.0, damage)
 
-        change = np.maximum(process.mean[actions] + process.std[actions] * draws[_NORMAL], 0)
-        damage = np.minimum(self.damage[rows] + process.sign[actions] * change, highest)
-        stays = np.logical_and(region, damage >= lowest)
-        starts = ((region == 0) & (draws[_ONSET] < process.onset[actions])).nonzero()[0]
-        region, damage = region * stays, np.where(stays, damage, 0.0)
+        (starts,) = (undamaged & (draws[_ONSET] < process.onset.take(laws))).nonzero()
         if len(starts):
-            low, high = process.initial_low[actions[starts]], process.initial_high[actions[starts]]
+            low, high = process.initial_low.take(laws[starts]), process.initial_high.take(laws[starts])
             region[starts] = 1 + (draws[_REGION, starts] * self.scenario.region_count).astype(int)
             damage[starts] = low + (high - low) * draws[_INITIAL, starts]
+        return region, damage
 
-        self.region[rows], self.damage[rows] = region, damage
-        self.state[rows], self.sensing_draw[rows] = self.scenario.state(region, damage), draws[_SENSING]
-        return self.scenario.reward(actions, region, damage)
+    def info(self) -> dict[str, np.ndarray]:
+        return {"region": self.region, "damage": self.damage, "state": self.state}
 
     def noise_rng(self, number: int) -> np.random.Generator:
         """This episode's own stream of loads and noise, so that the truth is the same with or without recordings."""
         if number not in self._noise_rngs:
-            self._noise_rngs[number] = np.random.Generator(np.random.SFC64(int(self._noise_seeds[number])))
+            self._noise_rngs[number] = np.random.Generator(np.random.SFC64(int(self.seeds[number])))
         return self._noise_rngs[number]
 
     def _draw_block(self, numbers: np.ndarray) -> None:

@@ -1,14 +1,15 @@
 """The sensors of the assets: each call draws a load, simulates the response at the true damage, and adds noise."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dtgym.asset.degradation import Assets, Rows
+from dtgym.asset.degradation import Assets
 from dtgym.physics import noise
 from dtgym.physics.built import Physics
 from dtgym.physics.simulator import region_batches
+from dtgym.support.batches import Rows
 from dtgym.support.threads import run_all
 
 _BATCH_VALUES = 400_000  # readings simulated at a time: enough to hide call overhead, few enough to stay in cache
@@ -16,15 +17,18 @@ _THREAD_VALUES = 24_000  # readings that make it worth waking another thread
 
 
 class Recorder:
-    """Records `assets` at the signal-to-noise ratio `snr`, on up to `threads` threads."""
+    """Records `assets` that equal their model, at the signal-to-noise ratio `snr`, on up to `threads` threads.
+
+    A recorder of assets that have conditions of their own fills in `reset`, `redraw`, `step` and `info`.
+    """
 
     def __init__(self, physics: Physics, assets: Assets, snr: float, threads: int) -> None:
         self.physics, self.assets, self.snr, self.threads = physics, assets, snr, threads
         full = physics.spec.load.ranges
-        # The last row serves NO_ACTION.
         ranges = [list((full | action.load).values()) for action in assets.scenario.spec.scenario.actions]
-        low, high = np.moveaxis(np.array([*ranges, list(full.values())], float), -1, 0)
-        self._low, self._span = low[:, None], (high - low)[:, None]
+        # The lowest and highest pace and size after each action. The last row serves NO_ACTION.
+        self.load_ranges = np.array([*ranges, list(full.values())], float)
+        self._low, self._span = self.load_ranges[:, None, :, 0], np.diff(self.load_ranges)[:, None, :, 0]
         self.latest: dict[int, np.ndarray] | None = None  # make it a dict to keep each asset's last recording
         self._values = math.prod(physics.shape)
 
@@ -33,6 +37,19 @@ class Recorder:
         """No reading (recordings, samples, sensors) is larger than this."""
         largest = self.physics.peaks * (1 + noise.REACH / np.sqrt(self.snr))
         return np.broadcast_to(largest, self.physics.shape).astype(np.float32)
+
+    def reset(self, rows: Rows) -> None:
+        """These assets have just been reset."""
+
+    def redraw(self, rows: Rows) -> None:
+        """These assets' futures have just been drawn anew."""
+
+    def step(self, rows: Rows) -> None:
+        """These assets have just taken a step."""
+
+    def info(self) -> dict[str, np.ndarray]:
+        """The conditions that were drawn, with a row for each asset."""
+        return {}
 
     def record(self, rows: Rows) -> np.ndarray:
         """New float32 recordings (n, recordings, samples, sensors) of these assets."""
@@ -46,10 +63,8 @@ class Recorder:
 
         def record_batch(positions: np.ndarray) -> None:
             batch = numbers[positions]
-            rngs, action = [assets.noise_rng(number) for number in batch.tolist()], assets.action[batch]
-            unit = np.array([rng.random((self.physics.shape[0], 2)) for rng in rngs])
-            load = self._low.take(action, axis=0) + self._span.take(action, axis=0) * unit
-            recordings = self.physics.simulator.simulate(int(assets.region[batch[0]]), assets.damage[batch], load)
+            rngs = [assets.noise_rng(number) for number in batch.tolist()]
+            recordings = self._simulate(batch, rngs)
             noise.add_noise(recordings, self.snr, rngs)
             if self.latest is not None:
                 self.latest.update(zip(batch.tolist(), recordings[:, 0], strict=True))
@@ -59,5 +74,12 @@ class Recorder:
             record_batch(np.zeros(1, np.intp))
             return
         threads = max(1, min(self.threads, len(numbers) * self._values // _THREAD_VALUES))
-        most = max(1, min(_BATCH_VALUES // self._values, -(-len(numbers) // threads)))
+        most = max(1, min(_BATCH_VALUES // self._values, math.ceil(len(numbers) / threads)))
         run_all(record_batch, region_batches(assets.region[rows], most), threads)
+
+    def _simulate(self, numbers: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
+        """Noise-free recordings of assets whose damage is in one region."""
+        assets, action = self.assets, self.assets.action[numbers]
+        unit = np.array([rng.random((self.physics.shape[0], 2)) for rng in rngs])
+        load = self._low.take(action, axis=0) + self._span.take(action, axis=0) * unit
+        return self.physics.simulator.simulate(int(assets.region[numbers[0]]), assets.damage[numbers], load)

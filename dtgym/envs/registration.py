@@ -2,7 +2,7 @@
 
 import gymnasium as gym
 
-from dtgym.envs.time_limit import EPISODE_STEPS
+from dtgym.envs.time_limit import DEFAULT_LIMIT
 
 ANY_TWIN = "dtshm/CustomTwin-v0"  # its `path` also takes a built-in scenario's name
 _SCENARIOS = {"Bridge": "bridge", "Beam": "beam", "BeamTwoActions": "beam-two-actions", "Custom": None}
@@ -15,6 +15,6 @@ def register() -> None:
                 f"dtshm/{name}{suffix}-v0",
                 entry_point=f"dtgym.envs.scalar:{kind}Env",
                 vector_entry_point=f"dtgym.envs.vector:{kind}VectorEnv",
-                max_episode_steps=EPISODE_STEPS,
+                max_episode_steps=DEFAULT_LIMIT,
                 kwargs={"path": path} if path else {},
             )

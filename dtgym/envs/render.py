@@ -4,8 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from dtgym.asset.degradation import NO_ACTION
 from dtgym.envs.core import Core
+from dtgym.problem.scenario import NO_ACTION
 from dtgym.support import options
 from dtgym.twin.twins import Twins
 
@@ -15,7 +15,7 @@ METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps":
 def prepare(mode: str | None, core: Core) -> str | None:
     """Check a render mode, and have the core keep what it needs."""
     if options.choice("render_mode", mode, (None, *METADATA["render_modes"])) == "rgb_array":
-        core.recorder.latest = {}
+        core.recorder.latest = core.recorder.latest or {}
     return mode
 
 

@@ -5,19 +5,20 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from dtgym.envs import time_limit
-from dtgym.envs.core import ALL, Core
-from dtgym.envs.render import METADATA, prepare, render
-from dtgym.problem.scenario import Scenario
-from dtgym.support.options import action_numbers
-from dtgym.twin.forecast import Forecast, unroll
-from dtgym.twin.twins import Twins
+from dtgym.envs.core import Core, one_info
+from dtgym.envs.render import METADATA, render
+from dtgym.envs.settings import OnCore
+from dtgym.envs.views import TwinView
+from dtgym.problem.scenario import NO_ACTION
+from dtgym.support.batches import ALL
 
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
 
-class AssetEnv(gym.Env[np.ndarray, Any]):
+class AssetEnv(OnCore, gym.Env[np.ndarray, Any]):
     """A structure that degrades at random, observed through its vibration recordings.
 
     Observation: float32 (recordings, samples, sensors), in mm or m/s^2, newly simulated at the true damage.
@@ -47,54 +48,49 @@ class AssetEnv(gym.Env[np.ndarray, Any]):
         self._set_up(Core(path, 1, snr, lifetime), render_mode)
 
     def _set_up(self, core: Core, render_mode: str | None) -> None:
+        self.core = core
         # Gymnasium's vector wrappers write into metadata, so each environment has its own.
-        self.core, self.render_mode, self.metadata = core, prepare(render_mode, core), dict(METADATA)
-        self.scenario = core.scenario
+        self.render_mode, self.metadata = render_mode, dict(METADATA)
         self.observation_space, self.action_space = core.spaces()
-        self.muted = False  # set by a wrapper that will not look at the recording
+        # These two serve a `DigitalTwin` above, which may not need the recording, and must know what was done.
+        self.muted = False
+        self.applied: list[int] | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        time_limit.lift_above(self, self.core.lifetime)
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._keep_spec(spec)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
         start = self.core.start(options)
         super().reset(seed=seed)
         time_limit.lift_above(self, self.core.lifetime)
-        self.core.assets.rngs[0] = self.np_random
-        self.core.assets.reset(ALL, *start)
-        return self._observe(), self._info()
+        self.core.seed(0, self.np_random)
+        self.core.reset(ALL, start)
+        return self._observe(NO_ACTION), one_info(self.core.info(), 0)
 
     def step(self, action: Any) -> Step:
-        actions = action_numbers(action, self.scenario.actions, 1)
-        if not self.core.assets.rngs:
+        actions, rng = self.core.checked(action), self.core.generator(0)
+        if rng is None:
             raise gym.error.ResetNeeded("call reset() before step()")
-        reward = self.core.assets.step(ALL, actions).item()
-        return self._observe(), reward, self.core.terminated().item(), False, self._info()
+        if rng is not self._np_random:  # draws are made ahead, so a new generator must replace them
+            self.core.seed(0, self.np_random)
+            self.core.redraw(ALL)
+        reward = self.core.step(ALL, actions).item()
+        observation = self._observe(actions.item(0))
+        return observation, reward, self.core.terminated().item(), False, one_info(self.core.info(), 0)
 
     def render(self) -> Any:
         return render(self.render_mode, self.core, self.core.twins, 0)
 
-    def _observe(self) -> np.ndarray:
+    def _observe(self, action: int) -> np.ndarray:
+        if self.applied is not None:
+            self.applied.append(action)
         return np.zeros(self.core.physics.shape, np.float32) if self.muted else self.core.observe(ALL)[0]
-
-    def _info(self) -> dict[str, Any]:
-        return {name: values.item() for name, values in self.core.info().items()}
-
-
-class TwinView:
-    """What the twin environment and the `DigitalTwin` wrapper both offer."""
-
-    scenario: Scenario
-    core: Core
-    twins: Twins
-
-    @property
-    def belief(self) -> np.ndarray:
-        """The current belief (S,) over the digital states."""
-        return self.twins.beliefs[0].copy()
-
-    def forecast(self, policy: np.ndarray, steps: int = 20) -> Forecast:
-        """The exact forecast from the current belief, under an action (S,) or a distribution (S, A) for each state."""
-        if not self.core.assets.rngs:
-            raise gym.error.ResetNeeded("call reset() before forecast()")
-        return unroll(self.scenario, self.core.physics, self.belief, policy, steps)
 
 
 class TwinEnv(TwinView, AssetEnv):

@@ -6,13 +6,16 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
-from dtgym.asset.degradation import NO_ACTION
 from dtgym.envs import time_limit
-from dtgym.envs.core import ALL
+from dtgym.envs.core import one_info
 from dtgym.envs.render import METADATA, render
-from dtgym.envs.scalar import AssetEnv, Step, TwinView
+from dtgym.envs.scalar import AssetEnv, Step
+from dtgym.envs.settings import HasSettings, plain
+from dtgym.envs.views import TwinView
 from dtgym.support import options
+from dtgym.support.batches import ALL
 from dtgym.support.errors import DtgymError
 from dtgym.support.threads import stepping
 
@@ -20,7 +23,9 @@ from dtgym.support.threads import stepping
 _PASSIVE = (gym.wrappers.TimeLimit, gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 
 
-class DigitalTwin(TwinView, gym.Wrapper[np.ndarray, Any, np.ndarray, Any], gym.utils.RecordConstructorArgs):
+class DigitalTwin(
+    HasSettings, TwinView, gym.Wrapper[np.ndarray, Any, np.ndarray, Any], gym.utils.RecordConstructorArgs
+):
     """Turns an environment's recordings into a belief about damage, by a network and an exact Bayes filter.
 
     Observation: the float32 belief (S,); with a lifetime, the remaining share of life is appended.
@@ -28,7 +33,7 @@ class DigitalTwin(TwinView, gym.Wrapper[np.ndarray, Any, np.ndarray, Any], gym.u
 
     Args:
         env: an environment of recordings, such as `gym.make("dtshm/Bridge-v0")`, under any wrappers that keep their
-            shape and units.
+            shape and units. The filter follows the actions that reach the structure, and any reset below.
         network: "compact", or "paper" for the networks of Torzoni et al.
         confusion: counts (S, S), rows true; by default those measured for the network.
         sensing: "recordings" sees recordings and actions, never the truth. "sampled" draws the estimate from the
@@ -48,7 +53,7 @@ class DigitalTwin(TwinView, gym.Wrapper[np.ndarray, Any, np.ndarray, Any], gym.u
         device: str = "cpu",
     ) -> None:
         twin: dict[str, Any] = {"network": network, "confusion": confusion, "sensing": sensing, "device": device}
-        gym.utils.RecordConstructorArgs.__init__(self, lifetime=lifetime, **twin)
+        gym.utils.RecordConstructorArgs.__init__(self, **plain({"lifetime": lifetime, **twin}))
         asset = getattr(env, "unwrapped", None)
         if not isinstance(asset, AssetEnv) or env.observation_space.shape != asset.core.physics.shape:
             raise DtgymError(
@@ -56,55 +61,67 @@ class DigitalTwin(TwinView, gym.Wrapper[np.ndarray, Any, np.ndarray, Any], gym.u
                 "gym.make('dtshm/Bridge-v0'); for many twins use gym.make_vec('dtshm/BridgeTwin-v0')"
             )
         gym.Wrapper.__init__(self, env)
-        self._asset, self.core, self.scenario = asset, asset.core, asset.scenario
+        self._asset, self.core = asset, asset.core
         self._lifetime = self.core.lifetime if lifetime is None else options.whole_number("lifetime", lifetime, 1)
         if self.core.lifetime not in (None, self._lifetime):
             raise DtgymError(f"lifetime is {lifetime}, but the environment already has lifetime {self.core.lifetime}")
+        below = list(_wrappers(env))
+        if self._lifetime != self.core.lifetime and any(isinstance(each, gym.wrappers.Autoreset) for each in below):
+            raise DtgymError("Autoreset cannot see a lifetime that is set above it; give lifetime= to gym.make")
         time_limit.lift_below(env, self._lifetime)
-        self.twins = self.core.make_twins(**twin)
+        self._sensing = self.core.make_sensing(**twin)
+        self.twins = self._sensing.twins
+        self.settings = {**self.core.settings, **self.twins.settings, "lifetime": self._lifetime}
         self.observation_space = self.twins.space(self._lifetime)
-        self._age = 0
-        while isinstance(env, _PASSIVE):
-            env = env.env
-        self._mutes = env is asset and sensing != "recordings"
+        self._mutes = sensing != "recordings" and all(isinstance(each, _PASSIVE) for each in below)
+
+    @property
+    def spec(self) -> EnvSpec | None:  # type: ignore[override]
+        time_limit.lift_above(self._asset, self._lifetime)
+        return super().spec
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
-        with self._muting():
+        with self._watching() as applied:
             recordings, info = self.env.reset(seed=seed, options=options)
         time_limit.lift_above(self._asset, self._lifetime)
-        self._age = 0
-        return self._assimilate(np.array([NO_ACTION]), recordings, info)
+        return self._assimilate(applied, recordings, info)
 
     def step(self, action: Any) -> Step:
-        actions = options.action_numbers(action, self.scenario.actions, 1)
-        with self._muting():
+        with self._watching() as applied:
             recordings, reward, terminated, truncated, info = self.env.step(action)
-        self._age += 1
-        belief, info = self._assimilate(actions, recordings, info)
-        return belief, float(reward), terminated or self._age >= (self._lifetime or np.inf), truncated, info
+        belief, info = self._assimilate(applied, recordings, info)
+        outlived = self.core.age.item() >= (self._lifetime or np.inf)
+        return belief, float(reward), terminated or outlived, truncated, info
 
     def render(self) -> Any:
         if self.render_mode not in METADATA["render_modes"]:
             return self.env.render()
         return render(self.render_mode, self.core, self.twins, 0)
 
-    def _assimilate(self, action: np.ndarray, recordings: np.ndarray, info: dict) -> tuple[np.ndarray, dict]:
+    def _assimilate(self, applied: list[int], recordings: np.ndarray, info: dict) -> tuple[np.ndarray, dict]:
+        """A wrapper below may have changed the action, reset the episode, or taken several steps or none."""
+        if self.twins.sensing == "recordings" and not np.isfinite(recordings).all():
+            raise DtgymError("a wrapper below DigitalTwin gave a recording that holds NaN or infinity")
         with stepping():
-            if self.twins.sensing != "recordings":
-                estimate = self.twins.peek(self.core.assets, ALL)
-            elif np.isfinite(recordings).all():
-                estimate = self.twins.read(np.array(recordings, np.float32)[None])
-            else:
-                raise DtgymError("a wrapper below DigitalTwin gave a recording that holds NaN or infinity")
-            self.twins.update(ALL, action, estimate)
-        belief = self.twins.observation(ALL, np.array([self._age]), self._lifetime)[0]
-        return belief, {**info, "estimate": estimate.item()}
+            for action in applied[:-1]:
+                self._sensing.skip(ALL, np.array([action]))
+            if applied:
+                self._sensing.update(ALL, np.array(recordings, np.float32, order="C")[None])
+        belief = self.twins.observation(ALL, self.core.age, self._lifetime)[0]
+        return belief, {**info, **one_info(self.twins.info(), 0)}
 
     @contextmanager
-    def _muting(self) -> Iterator[None]:
-        """Skip the simulation while nobody would look at it."""
-        self._asset.muted = self._mutes
+    def _watching(self) -> Iterator[list[int]]:
+        """Give the list of the actions that reach the structure. Skip the simulation if nobody would look at it."""
+        applied: list[int] = []
+        self._asset.muted, self._asset.applied = self._mutes, applied
         try:
-            yield
+            yield applied
         finally:
-            self._asset.muted = False
+            self._asset.muted, self._asset.applied = False, None
+
+
+def _wrappers(env: gym.Env) -> Iterator[gym.Wrapper]:
+    while isinstance(env, gym.Wrapper):
+        yield env
+        env = env.env

@@ -1,9 +1,10 @@
-"""The stages of a step in C, compiled when dtgym is installed.
+"""The costly stages of a step in C, compiled when dtgym is installed.
 
 Each kernel has a NumPy version where it is called. That defines it, and takes its place when `compiled` is None.
 """
 
 import logging
+import math
 import sys
 from functools import cache
 from importlib.machinery import PathFinder
@@ -13,18 +14,20 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-INTERFACE = 1  # as in module.h, so that a build of older sources is not used
-_PAD, _CACHE_LINE = 8, 64
+INTERFACE = 2  # as in module.h, so that a build of older sources is not used
+PAD = 8  # values in a whole vector, as in lanes.h
+_CACHE_LINE = 64
 
 
 class Kernels(Protocol):
     """The functions of module.h. Arrays must be C-contiguous, and results are written into the first ones."""
 
-    def degrade(self, rewards: np.ndarray, /, *assets_and_tables: Any) -> None: ...
     def simulate(self, recordings: np.ndarray, damage: np.ndarray, load: np.ndarray, /, *tables: Any) -> None: ...
+    def respond(self, recordings: np.ndarray, /, *cases_and_tables: Any) -> None: ...
     def add_noise(self, recordings: np.ndarray, snr: float, capsules: list[Any], /) -> None: ...
     def estimate(self, region: np.ndarray, damage: np.ndarray, recordings: np.ndarray, /, *layers: Any) -> None: ...
-    def posterior(self, result: np.ndarray, beliefs: np.ndarray, /, *indices_and_tables: np.ndarray) -> None: ...
+    def standardise(self, result: np.ndarray, recordings: np.ndarray, scales: np.ndarray, /) -> None: ...
+    def features(self, result: np.ndarray, recordings: np.ndarray, /, *layers: np.ndarray) -> None: ...
     def has_avx2(self) -> bool: ...
 
 
@@ -61,10 +64,11 @@ def report_missing() -> None:
 
 def padded(table: np.ndarray) -> np.ndarray:
     """A float32 copy that starts on a cache line, with zeros that fill its last axis to whole vectors."""
-    shape = (*table.shape[:-1], -(-table.shape[-1] // _PAD) * _PAD)
+    shape = (*table.shape[:-1], math.ceil(table.shape[-1] / PAD) * PAD)
     size = 4 * int(np.prod(shape))
     memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    copy = memory[-memory.ctypes.data % _CACHE_LINE :][:size].view(np.float32).reshape(shape)
+    start = -memory.ctypes.data % _CACHE_LINE  # the first byte that begins a cache line
+    copy = memory[start : start + size].view(np.float32).reshape(shape)
     copy[..., : table.shape[-1]] = table
     return copy
 

@@ -59,11 +59,6 @@ static void *take_array(Call *call, char type, const char *axes, int flags) {
     return view->buf;
 }
 
-static void require_within(Call *call, const int64_t *indices, Size count, Size least, Size end) {
-    for (Size i = 0; !call->failed && i < count; i++)
-        require(call, least <= indices[i] && indices[i] < end, "an index is out of range");
-}
-
 /* Whether the kernel may run. The axes with these letters must not be empty. */
 static int ready(Call *call, const char *filled) {
     require(call, call->left == 0, "too many arguments");

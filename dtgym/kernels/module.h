@@ -1,48 +1,13 @@
 /* The kernels as a Python module; `Kernels` in __init__.py describes it. The long ones free the interpreter's lock. */
 #include "arguments.h"
-#include "asset.h"
-#include "belief.h"
 #include "network.h"
 #include "noise.h"
 #include "simulator.h"
+#include "standardise.h"
+#include "stepper.h"
 
-#define INTERFACE 1 /* raise it, here and in __init__.py, whenever a kernel changes */
+#define INTERFACE 2 /* raise it, here and in __init__.py, whenever a kernel changes */
 #define KERNEL(name) static PyObject *name(PyObject *Py_UNUSED(module), PyObject *const *arguments, Py_ssize_t count)
-
-KERNEL(call_degrade) {
-    Call call;
-    Scenario scenario;
-    Size *size = call.size;
-    begin(&call, arguments, count);
-    double *rewards = take_array(&call, 'd', "n", PyBUF_WRITABLE);
-    double *damage = take_array(&call, 'd', "N", PyBUF_WRITABLE);
-    double *sensing = take_array(&call, 'd', "N", PyBUF_WRITABLE);
-    int64_t *region = take_array(&call, 'q', "N", PyBUF_WRITABLE), *state = take_array(&call, 'q', "N", PyBUF_WRITABLE);
-    const int64_t *numbers = take_array(&call, 'q', "n", 0), *chosen = take_array(&call, 'q', "n", 0);
-    const int64_t *place = take_array(&call, 'q', "n", 0);
-    const Draws *draws = take_array(&call, 'd', "Nb6", 0);
-    const Action *actions = take_array(&call, 'd', "a7", 0);
-    scenario.least_damage = take_number(&call);
-    scenario.most_damage = take_number(&call);
-    scenario.health = take_array(&call, 'd', "r3", 0);
-    scenario.edges = take_array(&call, 'd', "e", 0);
-    scenario.health_weight = take_number(&call);
-    scenario.failure_damage = take_number(&call);
-    scenario.failure_reward = take_number(&call);
-    scenario.regions = size['r'] - 1, scenario.levels = size['e'] + 1;
-    require(&call, ready(&call, "") && scenario.regions > 0, "there is no region");
-    require_within(&call, numbers, size['n'], 0, size['N']);
-    require_within(&call, chosen, size['n'], 0, size['a']);
-    require_within(&call, place, size['n'], 0, size['b']);
-    require_within(&call, region, size['N'], 0, size['r']);
-    for (Size n = 0; !call.failed && n < size['n']; n++) {
-        Size i = numbers[n];
-        Draws now = draws[i * size['b'] + place[n]];
-        rewards[n] = degrade(&scenario, actions[chosen[n]], now, region + i, damage + i, state + i);
-        sensing[i] = now.sensing;
-    }
-    return finish(&call, 1);
-}
 
 KERNEL(call_simulate) {
     Call call;
@@ -73,6 +38,42 @@ KERNEL(call_simulate) {
     if (!call.failed) {
         Py_BEGIN_ALLOW_THREADS
         done = simulate(region, damage, loads, size['n'], size['k'], out);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&call, done);
+}
+
+KERNEL(call_respond) {
+    Call call;
+    Case cases;
+    Model model;
+    Size *size = call.size;
+    int done = 0;
+    begin(&call, arguments, count);
+    float *out = take_array(&call, 'f', "nkts", PyBUF_WRITABLE);
+    cases.stiffness = take_array(&call, 'd', "np", 0);
+    const double *damping = take_array(&call, 'd', "n", 0);
+    cases.load = take_array(&call, 'd', "nk2", 0);
+    cases.axles = take_array(&call, 'd', "nka", 0);
+    cases.gains = take_array(&call, 'd', "ns", 0);
+    cases.offsets = take_array(&call, 'd', "nks", 0);
+    model.pieces = take_array(&call, 'f', "pdd", 0);
+    model.patterns = take_array(&call, 'f', "qd", 0);
+    const float *readout = take_array(&call, 'f', "iS", 0);
+    model.lags = take_array(&call, 'd', "a", 0);
+    model.spacing = take_number(&call);
+    model.rate = take_number(&call);
+    model.mass_damping = take_number(&call);
+    model.stiffness_damping = take_number(&call);
+    if (ready(&call, "tsadq")) {
+        model.count = size['p'], model.dofs = size['d'], model.rows = size['q'], model.axles = size['a'];
+        model.samples = size['t'], model.sensors = size['s'], model.readout = (Matrix){readout, NULL, size['i'], size['S']};
+        require(&call, size['d'] == padded(size['d']) && size['S'] == padded(size['s']), "a table is not padded");
+        require(&call, size['i'] == size['d'] || size['i'] == 2 * size['d'], "the readout does not match");
+    }
+    if (!call.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        done = respond(model, cases, damping, size['n'], size['k'], out);
         Py_END_ALLOW_THREADS
     }
     return finish(&call, done);
@@ -112,6 +113,22 @@ static Matrix take_layer(Call *call) {
     return (Matrix){values, call->failed ? NULL : values + inputs * outputs, inputs, outputs};
 }
 
+/* The layers up to the dense one, for recordings with the axes "ts". */
+static void take_trunk(Call *call, Network *net) {
+    Size *size = call->size;
+    Matrix *layers[] = {&net->first, &net->second, &net->third, &net->dense};
+    for (int layer = 0; layer < 4; layer++) *layers[layer] = take_layer(call);
+    require(call, size['t'] > 0 && size['s'] > 0, "an array is empty");
+    if (call->failed) return;
+    net->size = size['t'] * size['s'];
+    Size width = net->first.outputs / 2, rows = positions(*net).third;
+    Size features = (rows + 1) * net->third.outputs + net->second.outputs + width;
+    require(call, net->first.inputs % size['s'] == 0 && rows > 0 && net->dense.inputs == features,
+            "the network does not suit these recordings");
+    require(call, width == padded(width) && net->second.inputs % width == 0 &&
+            net->third.inputs % net->second.outputs == 0, "the convolutions do not match");
+}
+
 KERNEL(call_estimate) {
     Call call;
     Network net;
@@ -121,17 +138,12 @@ KERNEL(call_estimate) {
     int64_t *region = take_array(&call, 'q', "n", PyBUF_WRITABLE);
     float *damage = take_array(&call, 'f', "n", PyBUF_WRITABLE);
     const float *recordings = take_array(&call, 'f', "nkts", 0);
-    Matrix *layers[] = {&net.first, &net.second, &net.third, &net.dense, &net.residual, &net.heads};
-    for (int layer = 0; layer < 6; layer++) *layers[layer] = take_layer(&call);
+    take_trunk(&call, &net);
+    net.residual = take_layer(&call);
+    net.heads = take_layer(&call);
     double classes = take_number(&call);
-    if (ready(&call, "kts")) {
-        net.size = size['t'] * size['s'];
-        Size width = net.first.outputs / 2, hidden = net.dense.outputs, rows = positions(net).third;
-        Size features = (rows + 1) * net.third.outputs + net.second.outputs + width;
-        require(&call, net.first.inputs % size['s'] == 0 && rows > 0 && net.dense.inputs == features,
-                "the network does not suit these recordings");
-        require(&call, width == padded(width) && net.second.inputs % width == 0 &&
-                net.third.inputs % net.second.outputs == 0, "the convolutions do not match");
+    if (ready(&call, "k")) {
+        Size hidden = net.dense.outputs;
         require(&call, net.residual.inputs == hidden && net.residual.outputs == hidden && net.heads.inputs == hidden &&
                 classes >= 1 && 2 * classes <= net.heads.outputs, "the dense layers do not match");
     }
@@ -144,22 +156,37 @@ KERNEL(call_estimate) {
     return finish(&call, done);
 }
 
-KERNEL(call_posterior) {
+KERNEL(call_standardise) {
     Call call;
     Size *size = call.size;
+    int done = 0;
     begin(&call, arguments, count);
-    double *next = take_array(&call, 'd', "ns", PyBUF_WRITABLE);
-    const double *beliefs = take_array(&call, 'd', "ns", 0);
-    const int64_t *actions = take_array(&call, 'q', "n", 0), *estimates = take_array(&call, 'q', "n", 0);
-    const double *tables = take_array(&call, 'd', "ass", 0), *likelihoods = take_array(&call, 'd', "ss", 0);
-    ready(&call, "as");
-    require_within(&call, actions, size['n'], -1, size['a']);
-    require_within(&call, estimates, size['n'], 0, size['s']);
-    for (Size n = 0, states = size['s']; !call.failed && n < size['n']; n++) {
-        const double *table = tables + (actions[n] < 0 ? size['a'] - 1 : actions[n]) * states * states;
-        posterior(states, beliefs + n * states, table, likelihoods + estimates[n] * states, next + n * states);
+    float *out = take_array(&call, 'f', "nkts", PyBUF_WRITABLE);
+    const float *recordings = take_array(&call, 'f', "nkts", 0), *scales = take_array(&call, 'f', "ns", 0);
+    if (ready(&call, "ts")) {
+        Py_BEGIN_ALLOW_THREADS
+        done = standardise(recordings, scales, size['n'], size['k'], size['t'], size['s'], out);
+        Py_END_ALLOW_THREADS
     }
-    return finish(&call, 1);
+    return finish(&call, done);
+}
+
+KERNEL(call_features) {
+    Call call;
+    Network net = {0};
+    Size *size = call.size;
+    int done = 0;
+    begin(&call, arguments, count);
+    float *out = take_array(&call, 'f', "nkh", PyBUF_WRITABLE);
+    const float *recordings = take_array(&call, 'f', "nkts", 0);
+    take_trunk(&call, &net);
+    require(&call, ready(&call, "") && net.dense.outputs == size['h'], "the dense layer does not match");
+    if (!call.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        done = features(net, recordings, size['n'] * size['k'], out);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&call, done);
 }
 
 static PyObject *has_avx2(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing)) {
@@ -172,7 +199,7 @@ static PyObject *has_avx2(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothi
 
 #define METHOD(name) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL}
 static PyMethodDef methods[] = {
-    METHOD(degrade), METHOD(simulate), METHOD(add_noise), METHOD(estimate), METHOD(posterior),
+    METHOD(simulate), METHOD(respond), METHOD(add_noise), METHOD(estimate), METHOD(standardise), METHOD(features),
     {"has_avx2", has_avx2, METH_NOARGS, NULL}, {0},
 };
 

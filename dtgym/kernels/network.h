@@ -1,4 +1,4 @@
-/* The compact network: `estimate` of networks/compact.py. */
+/* The compact network: `features` and `estimate` of twin/networks/compact.py. */
 #pragma once
 
 #include <math.h>
@@ -69,42 +69,50 @@ static void trunk(Network net, const float *recording, float *both, float *restr
     pool(features, rows.third, net.third.outputs, pool(second, rows.second, net.second.outputs, sums));
 }
 
-/* region and damage (count,) from recordings (count, each, size). Returns 0 without memory. */
-static int estimate(Network net, const float *recordings, Size count, Size each, int64_t *region, float *damage) {
+/* The dense layer's outputs (count, hidden) for recordings (count, size). Returns 0 without memory. */
+static int features(Network net, const float *recordings, Size count, float *out) {
     Positions rows = positions(net);
-    Size hidden = net.dense.outputs, outputs = net.heads.outputs;
-    enum { BOTH, FIRST, SECOND, FEATURES, HIDDEN, RESIDUAL, HEADS, TOTALS, PARTS };
+    enum { BOTH, FIRST, SECOND, INPUTS, PARTS };
     Size sizes[PARTS] = {
         [BOTH] = rows.first * net.first.outputs,
         [FIRST] = rows.first * net.first.outputs / 2,
         [SECOND] = rows.second * net.second.outputs,
-        [FEATURES] = MOST_RECORDINGS * net.dense.inputs,
-        [HIDDEN] = MOST_RECORDINGS * hidden,
-        [RESIDUAL] = MOST_RECORDINGS * hidden,
-        [HEADS] = MOST_RECORDINGS * outputs,
-        [TOTALS] = outputs,
+        [INPUTS] = MOST_RECORDINGS * net.dense.inputs,
     };
     float *part[PARTS];
     void *memory = allocate(PARTS, sizes, part);
     if (!memory) return 0;
-
-    for (Size done = 0; done < count * each;) {
-        Size now = least(MOST_RECORDINGS, count * each - done);
+    for (Size done = 0, now; done < count; done += now) {
+        now = least(MOST_RECORDINGS, count - done);
         for (Size r = 0; r < now; r++, recordings += net.size)
-            trunk(net, recordings, part[BOTH], part[FIRST], part[SECOND], part[FEATURES] + r * net.dense.inputs);
-        rectified_layer(now, part[FEATURES], net.dense, part[HIDDEN]);
-        rectified_layer(now, part[HIDDEN], net.residual, part[RESIDUAL]);
-        for (Size i = 0; i < now * hidden; i++) part[HIDDEN][i] += part[RESIDUAL][i];
-        multiply(now, part[HIDDEN], hidden, net.heads, part[HEADS]);
+            trunk(net, recordings, part[BOTH], part[FIRST], part[SECOND], part[INPUTS] + r * net.dense.inputs);
+        rectified_layer(now, part[INPUTS], net.dense, out + done * net.dense.outputs);
+    }
+    free(memory);
+    return 1;
+}
 
-        for (Size r = 0; r < now; r++, done++) {
-            float *totals = part[TOTALS];
-            for (Size j = 0; j < outputs; j++) totals[j] = (done % each ? totals[j] : 0) + part[HEADS][r * outputs + j];
-            if ((done + 1) % each) continue;
-            Size best = 0;
-            for (Size j = 1; j < net.classes; j++) best = totals[j] > totals[best] ? j : best;
-            region[done / each] = best, damage[done / each] = best ? totals[net.classes + best] / each : 0;
-        }
+/* region and damage (count,) from recordings (count, each, size). Returns 0 without memory. */
+static int estimate(Network net, const float *recordings, Size count, Size each, int64_t *region, float *damage) {
+    Size total = count * each, hidden = net.dense.outputs, outputs = net.heads.outputs;
+    enum { HIDDEN, RESIDUAL, HEADS, PARTS };
+    float *part[PARTS];
+    void *memory = allocate(PARTS, (Size[]){total * hidden, total * hidden, total * outputs}, part);
+    if (!memory || !features(net, recordings, total, part[HIDDEN])) {
+        free(memory);
+        return 0;
+    }
+    rectified_layer(total, part[HIDDEN], net.residual, part[RESIDUAL]);
+    for (Size i = 0; i < total * hidden; i++) part[HIDDEN][i] += part[RESIDUAL][i];
+    multiply(total, part[HIDDEN], hidden, net.heads, part[HEADS]);
+
+    for (Size n = 0; n < count; n++) {
+        float *totals = part[HEADS] + n * each * outputs;
+        for (Size r = 1; r < each; r++)
+            for (Size j = 0; j < outputs; j++) totals[j] += totals[r * outputs + j];
+        Size best = 0;
+        for (Size j = 1; j < net.classes; j++) best = totals[j] > totals[best] ? j : best;
+        region[n] = best, damage[n] = best ? totals[net.classes + best] / each : 0;
     }
     free(memory);
     return 1;

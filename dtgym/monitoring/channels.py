@@ -39,8 +39,9 @@ def sensor_readings(
     """
     names = [_plain(sensor.name) for sensor in spec.sensors]
     wanted = {_plain(sensor): channel for sensor, channel in mapping.items()}
-    for name in wanted.keys() - set(names):
-        raise DtgymError(f"--map names the sensor {name!r}; the sensors are {', '.join(s.name for s in spec.sensors)}")
+    if unknown := sorted(wanted.keys() - set(names)):
+        known = ", ".join(sensor.name for sensor in spec.sensors)
+        raise DtgymError(f"--map names the sensor {unknown[0]!r}; the sensors are {known}")
     if any(recording.channels) or wanted:
         columns = [_column(recording, sensor, wanted.get(_plain(sensor.name))) for sensor in spec.sensors]
     elif len(recording.channels) == len(names):

@@ -117,7 +117,7 @@ class Fitter:
         size, model = scaled(shape := shape_at(damage, pace), begin)
         misfit = (data - model).var(axis=0) * self.snr / np.maximum(model.var(axis=0), 1e-60)
         aligned = shifted(values, begin, self.samples) - (data - model).mean(axis=0)
-        return Fit(region, damage * (region > 0), pace, size, begin, aligned, size * shape, misfit)
+        return Fit(region, damage if region else 0.0, pace, size, begin, aligned, size * shape, misfit)
 
     def _simulate(self, region: int, damages: np.ndarray, paces: np.ndarray) -> np.ndarray:
         """Recordings (damages * paces, samples, sensors) for a load of unit size."""

@@ -8,13 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dtgym.asset.degradation import NO_ACTION
 from dtgym.monitoring.channels import sensor_readings
 from dtgym.monitoring.fit import Fit, Fitter
 from dtgym.monitoring.inspection import Inspection, inspect
 from dtgym.monitoring.journal import Entry, Journal
 from dtgym.physics.built import open_physics
-from dtgym.problem.scenario import Scenario
+from dtgym.problem.scenario import NO_ACTION, Scenario
 from dtgym.recordings import Recording, read_recordings
 from dtgym.support import options, storage
 from dtgym.support.errors import DtgymError
@@ -120,7 +119,8 @@ class Monitor:
         for step in steps:
             files, digests = [each.name for each in step], [each.digest for each in step]
             fits = [each.inspection.fit for each in step if each.inspection.fit]
-            reasons = [f"{each.name}: " * (len(step) > 1) + why for each in step if (why := each.inspection.fault)]
+            faults = [(each.name, each.inspection.fault) for each in step if each.inspection.fault]
+            reasons = [f"{name}: {fault}" if len(step) > 1 else fault for name, fault in faults]
             if len(set(digests)) < len(digests):
                 reasons.append("the same recording is given twice within one step")
             if reasons:

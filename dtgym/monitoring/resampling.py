@@ -1,9 +1,12 @@
-"""Reading a signal at times other than those of its samples, by a Kaiser-windowed sinc."""
+"""Reading a signal at times other than those of its samples, by a Kaiser-windowed sinc.
+
+SciPy's `resample_poly` takes only a ratio of whole numbers, and a logger's rate may be any.
+"""
 
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import correlate1d
 from scipy.special import i0
 
 _LOBES = 12
@@ -28,8 +31,7 @@ def shifted(values: np.ndarray, start: float, count: int) -> np.ndarray:
     """`count` samples of values (n, channels) from `start`, which need not be whole. The ends repeat beyond them."""
     whole, offsets = math.floor(start), np.arange(1 - _LOBES, _LOBES + 1)
     stretch = values[np.arange(whole + offsets[0], whole + count + _LOBES).clip(0, len(values) - 1)]
-    windows = sliding_window_view(stretch, count, axis=0)
-    return np.einsum("t,tcn->nc", _weights(offsets - (start - whole)), windows)
+    return correlate1d(stretch, _weights(offsets - (start - whole)), axis=0)[_LOBES : _LOBES + count]
 
 
 def _weights(distance: np.ndarray) -> np.ndarray:

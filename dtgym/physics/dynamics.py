@@ -39,8 +39,7 @@ class Dynamics(ABC):
 
     @property
     def accelerometers(self) -> np.ndarray:
-        """A mask (sensors,) of the sensors that read acceleration."""
-        return np.array([sensor.quantity == "acceleration" for sensor in self.spec.sensors])
+        return self.spec.accelerometers
 
     def damaged_stiffness(self, region: int, damage: float) -> Any:
         return self.stiffness - damage * self.region_stiffness[region - 1] if region else self.stiffness

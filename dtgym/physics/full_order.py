@@ -9,6 +9,7 @@ from scipy.sparse import linalg
 from dtgym.physics import loads, newmark
 from dtgym.physics.dynamics import Dynamics
 from dtgym.physics.elements import Elements
+from dtgym.physics.varied import SPRINGS, Pieces, VariedModel
 from dtgym.spec.structure import Selection, StructureSpec
 from dtgym.support.errors import DtgymError
 
@@ -41,8 +42,8 @@ def assemble(spec: StructureSpec, elements: Elements) -> FullOrderModel:
         return matrix[free][:, free]
 
     mass, stiffness = on_free(elements.mass(density)), on_free(elements.stiffness(young, poisson) + springs)
-    for number in np.flatnonzero(abs(sensors[:, free]).sum(axis=1) < 1e-9):
-        raise DtgymError(f"structure.sensors[{number + 1}]: it sits on a fixed support, and would read nothing")
+    if (fixed := abs(sensors[:, free]).sum(axis=1) < 1e-9).any():
+        raise DtgymError(f"structure.sensors[{fixed.argmax() + 1}]: it sits on a fixed support, and would read nothing")
     if abs(patterns[free]).sum() < 1e-9 * abs(patterns).sum():
         raise DtgymError("structure.load: it acts on a fixed support alone, and would move nothing")
     return FullOrderModel(
@@ -53,6 +54,23 @@ def assemble(spec: StructureSpec, elements: Elements) -> FullOrderModel:
         newmark.rayleigh_coefficients(_lowest_modes(mass, stiffness, 2)[0], spec.damping),
         patterns[free],
         sensors[:, free],
+    )
+
+
+def assemble_varied(nominal: Dynamics, elements: Elements) -> VariedModel:
+    """The same model, with its stiffness in pieces: the cells that share a material and regions, and the springs."""
+    spec = nominal.spec
+    young, poisson, _ = _materials(spec, elements)
+    springs, free = _supports(spec, elements)
+    material = np.zeros(len(elements.mesh.cells), int)
+    for part in spec.parts:
+        material[elements.mesh.cells_in(part, "structure.parts")] = list(spec.materials).index(part.material)
+    kinds, piece = np.unique(np.column_stack([material, cell_regions(spec, elements).T]), axis=0, return_inverse=True)
+    matrices = [elements.stiffness(young * (piece.ravel() == number), poisson) for number in range(len(kinds))]
+    pieces = Pieces(np.append(kinds[:, 0], SPRINGS), np.vstack([kinds[:, 1:], np.zeros(len(spec.regions), int)]))
+    stiffness = [matrix[free][:, free] for matrix in (*matrices, springs)]
+    return VariedModel(
+        spec, pieces, nominal.mass, stiffness, nominal.rayleigh, nominal.patterns, nominal.sensors, nominal.factorise
     )
 
 
@@ -138,7 +156,9 @@ def _supports(spec: StructureSpec, elements: Elements) -> tuple[sparse.csr_array
     for body in elements.bodies():
         centre = (elements.nodes[body].min(axis=0) + elements.nodes[body].max(axis=0)) / 2
         arms = (elements.nodes[body] - centre) / np.ptp(elements.nodes[body], axis=0).max()
-        rigid = np.stack([*np.broadcast_arrays(*np.eye(3), arms)[:3], *np.cross(np.eye(3)[:, None], arms)], axis=-1)
+        slides = [np.broadcast_to(axis, arms.shape) for axis in np.eye(3)]
+        turns = [np.cross(axis, arms) for axis in np.eye(3)]
+        rigid = np.stack([*slides, *turns], axis=-1)
         restrained = rigid[held[body]]
         if len(restrained) < 6 or np.linalg.matrix_rank(restrained, tol=1e-7) < 6:
             raise DtgymError(

@@ -8,6 +8,10 @@ import numpy as np
 Solver = Callable[[np.ndarray], np.ndarray]
 
 
+def factorise_dense(matrix: np.ndarray) -> Solver:
+    return np.linalg.inv(matrix).dot
+
+
 def rayleigh_coefficients(frequencies: np.ndarray, ratio: float) -> tuple[float, float]:
     """The (a, b) that damp two frequencies (Hz) by `ratio` of critical."""
     first, second = 2 * np.pi * frequencies

@@ -31,7 +31,7 @@ class ReducedModel(Dynamics):
 
     @staticmethod
     def factorise(matrix: Any) -> newmark.Solver:
-        return np.linalg.inv(matrix).dot
+        return newmark.factorise_dense(matrix)
 
     def frequencies(self, region: int, damage: float) -> np.ndarray:
         """The six lowest natural frequencies, in hertz."""

@@ -30,13 +30,15 @@ def _angles(count: int) -> np.ndarray:
 
 def fft_length(least: int) -> int:
     """The shortest length from `least` on that is even, and has no prime factor above 5."""
-    return next(length for length in range(least + least % 2, 2 * least + 1, 2) if 30**20 % length == 0)
+    from scipy.fft import next_fast_len  # only a build needs it, and SciPy is slow to import
+
+    return 2 * next_fast_len(math.ceil(least / 2), real=True)
 
 
 def region_batches(regions: np.ndarray, most: int) -> list[np.ndarray]:
     """Positions in `regions` that can be simulated together, at most so many at a time. The largest come first."""
     groups = [np.flatnonzero(regions == region) for region in np.unique(regions)]
-    batches = [batch for group in groups for batch in np.array_split(group, -(-len(group) // most))]
+    batches = [batch for group in groups for batch in np.array_split(group, math.ceil(len(group) / most))]
     return sorted(batches, key=len, reverse=True)
 
 
@@ -74,7 +76,7 @@ class Simulator:
             region: Compression(*(stored[f"{part.name}{region}"] for part in fields(Compression)))
             for region in range(len(model.spec.regions) + 1)
         }
-        return cls(model, fft_length(int(stored["length"])), float(stored["fade"]), regions)
+        return cls(model, int(stored["length"]), float(stored["fade"]), regions)
 
     def arrays(self) -> dict[str, np.ndarray]:
         parts = {f"{name}{region}": value for region, own in self.regions.items() for name, value in vars(own).items()}

@@ -7,6 +7,10 @@ from matplotlib.figure import Figure
 from dtgym.plots.style import TRUTH, colour, new_figure, styled
 
 
+def agent_label(row: dict[str, Any]) -> str:
+    return f"{row['agent']} (privileged)" if row["privileged"] else row["agent"]
+
+
 @styled
 def comparison_figure(table: dict[str, Any]) -> Figure:
     """The table of `dtgym compare`. Agents far behind the rest are given as numbers, so as not to squash the scale."""
@@ -28,7 +32,7 @@ def comparison_figure(table: dict[str, Any]) -> Figure:
         axes.axvline(reference, color="0.6", lw=0.8, ls=":", label="vi" if name == "return" else None)
         axes.grid(axis="y", color="0.93")
     panels[0].axvline(table["bound"], color=TRUTH, lw=1, label="upper bound")
-    panels[0].set_yticks(range(len(rows)), [row["agent"] + " (privileged)" * row["privileged"] for row in rows])
+    panels[0].set_yticks(range(len(rows)), [agent_label(row) for row in rows])
     panels[0].set(xlabel="total return", ylim=(-0.6, len(rows) - 0.4))
     panels[1].set_xlabel(f"return discounted at {table['discount']:g}")
     figure.legend(loc="outside lower center", ncols=2)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from dtgym.problem.rewards import Rewards
 from dtgym.spec.load import Spec, load_spec
 from dtgym.spec.scenario import Action
 from dtgym.support import options
+
+NO_ACTION = -1  # the last action of an asset that has just been reset
 
 
 class Scenario:
@@ -35,14 +38,9 @@ class Scenario:
         self.state_region = np.repeat(np.arange(regions + 1), [1] + [len(self.levels)] * regions)
         self.state_rank = np.concatenate([[0], np.tile(np.arange(1, len(self.levels) + 1), regions)])
         self.state_damage = np.concatenate([[0], self.levels])[self.state_rank]
-        self._states = np.maximum(np.arange(1 - len(self.levels), len(self.state_rank)), 0).reshape(regions + 1, -1)
-
-        self._control = np.array([action.reward for action in table.actions])
-        self._health = np.zeros((3, regions + 1))
-        self._health[0, 0] = table.undamaged_health
-        for health in table.health:
-            self._health[:, health.regions or range(1, regions + 1)] = [[health.offset], [health.scale], [health.rate]]
-
+        damaged = np.arange(1, len(self.state_rank)).reshape(regions, -1)
+        self._states = np.vstack([np.zeros_like(damaged[0]), damaged])  # by region and bin
+        self.reward_terms = Rewards.of(table, regions)
         self.rank_transitions = np.array([_rank_table(action, len(self.levels), regions) for action in table.actions])
         self.transitions = self._spread(self.rank_transitions)
         self.rewards = np.einsum("ast,at->sa", self.transitions, self.next_state_rewards())
@@ -58,21 +56,18 @@ class Scenario:
 
     def reward(self, action: np.ndarray, region: np.ndarray, damage: np.ndarray) -> np.ndarray:
         """The reward of a step that takes `action` and ends in this region and continuous damage."""
-        table, terms = self.spec.scenario, self._health.take(region, axis=1)
-        health = terms[0] + terms[1] * np.exp(terms[2] * damage)
-        if table.failure:
-            health[damage >= table.failure.damage] = table.failure.reward
-        return self._control[action] + table.health_weight * health
+        return self.reward_terms.control[0, action] + self.reward_terms.health(0, region, damage)
 
     def next_state_rewards(self) -> np.ndarray:
         """The reward (A, S) of ending in each digital state, at its nominal damage."""
         return self.reward(np.arange(len(self.actions))[:, None], self.state_region, self.state_damage)
 
     def packed(self) -> tuple[Any, ...]:
-        """The actions' own rewards, and then the rest of `state` and `reward`, as kernels/asset.h takes them."""
-        table = self.spec.scenario
-        failure = (table.failure.damage, table.failure.reward) if table.failure else (np.inf, 0.0)
-        return self._control, self._health.T.copy(), self.bin_edges.astype(float), table.health_weight, *failure
+        """The reward's terms and the bin edges as one tuple, as release 1.0 gave them. `reward_terms` names them."""
+        terms = self.reward_terms[0]
+        health = np.column_stack([terms.offset, terms.scale, terms.rate])
+        failure = terms.failure_damage if self.spec.scenario.failure else np.inf
+        return terms.control, health, self.bin_edges.astype(float), terms.weight, failure, terms.failure_health
 
     def _spread(self, by_rank: np.ndarray) -> np.ndarray:
         """Damage starts in any region alike, and stays in the one where it started."""

@@ -18,6 +18,7 @@ from dtgym.support import storage
 from dtgym.support.errors import DtgymError
 
 SPEC_FILE = "spec.toml"
+FIELD_FILE = "field.npz"
 MAX_BYTES = 1_000_000
 _PACKAGE = Path(__file__).resolve().parent.parent
 BUILT_IN = _PACKAGE / "envs_data" if (_PACKAGE / "envs_data").is_dir() else _PACKAGE.parent / "envs_data"
@@ -28,7 +29,10 @@ T = TypeVar("T", bound=Table)
 
 @dataclass(frozen=True)
 class Spec:
-    """A validated specification. `owner` is the file with the [structure] table: this one, or one that it names."""
+    """A validated specification. `owner` is the file with the [structure] table: this one, or one that it names.
+
+    `field_lender` is the folder of a named scenario's field twin, which serves unless this folder has its own.
+    """
 
     path: Path
     name: str
@@ -36,11 +40,18 @@ class Spec:
     structure: StructureSpec
     scenario: ScenarioSpec
     build: BuildSpec
+    field_lender: Path | None = None
 
     @property
     def folder(self) -> Path:
         """Where the structure's built files are."""
         return self.owner.parent
+
+    @property
+    def field_folder(self) -> Path:
+        """Where the field twin's built files are."""
+        has_own = self.path.name == SPEC_FILE and self.path.with_name(FIELD_FILE).is_file()
+        return self.field_lender if self.field_lender and not has_own else self.path.parent
 
     @property
     def source(self) -> str:
@@ -65,7 +76,7 @@ def built_in_names() -> list[str]:
 
 def load_spec(source: str | Path) -> Spec:
     """Read a built-in scenario's name, a built folder, or a TOML file."""
-    return _load(_locate(source, Path()), borrowed=False)
+    return _load(_locate(source, Path()))
 
 
 def _locate(source: str | Path, base: Path) -> Path:
@@ -86,7 +97,7 @@ def _locate(source: str | Path, base: Path) -> Path:
     )
 
 
-def _load(path: Path, borrowed: bool) -> Spec:
+def _load(path: Path, borrowers: tuple[Path, ...] = ()) -> Spec:
     document = dict(read_toml(path))
     version = document.pop("format", storage.FORMAT)
     if type(version) is not int or version < 1:
@@ -95,25 +106,36 @@ def _load(path: Path, borrowed: bool) -> Spec:
     name = document.pop("name", path.parent.name if path.name == SPEC_FILE else path.stem)
     if not isinstance(name, str) or not name:
         raise DtgymError(f"{path}: name: must be text")
-    for key in document.keys() - set(_TABLES):
-        raise DtgymError(f"{path}: {key}: unknown key{_suggest(key, ['format', 'name', *_TABLES])}")
-    for key in {"structure", "scenario"} - document.keys():
-        raise DtgymError(f"{path}: the table [{key}] is missing")
+    if unknown := sorted(document.keys() - set(_TABLES)):
+        raise DtgymError(f"{path}: {unknown[0]}: unknown key{_suggest(unknown[0], ['format', 'name', *_TABLES])}")
+    if missing := [key for key in ("structure", "scenario") if key not in document]:
+        raise DtgymError(f"{path}: the table [{missing[0]}] is missing")
 
     if isinstance(document["structure"], str):
-        if borrowed:
-            raise DtgymError(f"{path}: structure: a scenario must name the folder that holds the structure itself")
-        if "build" in document:
-            raise DtgymError(f"{path}: build: it has no effect here; it belongs in the file that holds [structure]")
-        lender = _load(_locate(document["structure"], path.parent), borrowed=True)
-        owner, structure, build = lender.path, lender.structure, lender.build
+        spec = _borrowing(path, name, document, borrowers)
     else:
-        owner = path
         structure = validate(StructureSpec, document["structure"], path, "structure")
         build = validate(BuildSpec, document.get("build", {}), path, "build")
+        spec = Spec(path, name, path, structure, validate(ScenarioSpec, document["scenario"], path, "scenario"), build)
+    _check_together(path, spec.structure, spec.scenario)
+    return spec
+
+
+def _borrowing(path: Path, name: str, document: dict[str, Any], borrowers: tuple[Path, ...]) -> Spec:
+    """A scenario that names its structure. If that is a field scenario, it lends its conditions and its twin too."""
     scenario = validate(ScenarioSpec, document["scenario"], path, "scenario")
-    _check_together(path, structure, scenario)
-    return Spec(path, name, owner, structure, scenario, build)
+    if path in borrowers or (borrowers and not scenario.field):
+        raise DtgymError(f"{path}: structure: a scenario must name the folder that holds the structure itself")
+    lender = _load(_locate(document["structure"], path.parent), (*borrowers, path))
+    scenario = scenario.model_copy(update={"field": scenario.field or lender.scenario.field})
+    build = lender.build
+    if "build" in document:
+        own = validate(BuildSpec, document["build"], path, "build").model_dump(exclude_unset=True)
+        if not scenario.field or not all(key.startswith("field_") for key in own):
+            raise DtgymError(f"{path}: build: it has no effect here; it belongs in the file that holds [structure]")
+        build = build.model_copy(update=own)
+    field_lender = lender.field_folder if lender.scenario.field else None
+    return Spec(path, name, lender.owner, lender.structure, scenario, build, field_lender)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from dtgym.spec.base import (
     Table,
     require_unique,
 )
+from dtgym.spec.field import FieldSpec
 
 
 class Change(Table):
@@ -93,6 +94,7 @@ class ScenarioSpec(Table):
     undamaged_health: Number = 0.0
     health: Annotated[list[Health], Field(min_length=1)]
     failure: Failure | None = None
+    field: FieldSpec | None = None
     actions: Annotated[list[Annotated[Action, Field(discriminator="kind")]], Field(min_length=2, max_length=32)]
 
     @model_validator(mode="after")

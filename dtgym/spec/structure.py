@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, Strict, model_validator
 
 from dtgym.spec.base import (
@@ -138,6 +139,11 @@ class StructureSpec(Table):
     recording: RecordingSpec
     damage: DamageRange = (0.3, 0.8)
     damping: Annotated[Number, Field(gt=0, lt=1)] = 0.05
+
+    @property
+    def accelerometers(self) -> np.ndarray:
+        """A mask (sensors,) of the sensors that read acceleration."""
+        return np.array([sensor.quantity == "acceleration" for sensor in self.sensors])
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

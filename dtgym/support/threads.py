@@ -44,9 +44,9 @@ class _SingleThreaded:
 single_threaded = _SingleThreaded()
 
 
-def stepping() -> AbstractContextManager[None]:
-    """`single_threaded` for the stages of a step. The kernels use no BLAS, so they are spared its cost."""
-    return nullcontext() if kernels.compiled else single_threaded
+def stepping(assets: int = 1) -> AbstractContextManager[None]:
+    """`single_threaded` for a step. With the kernels, one asset's products are too small to wake BLAS's threads."""
+    return nullcontext() if kernels.compiled and assets == 1 else single_threaded
 
 
 @contextmanager

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from dtgym import kernels
+from dtgym.problem.scenario import NO_ACTION, Scenario
 from dtgym.support import options
+from dtgym.support.batches import Rows
 from dtgym.support.errors import DtgymError
+from dtgym.twin.estimate import Estimate
 
 # The share of each likelihood row that is spread over all estimates, since counts miss rare mistakes.
 SMOOTHING = 1e-3
@@ -25,33 +27,62 @@ class Bayes:
         self.actions, self.states = tables.shape[:2]
         if counts.shape != tables.shape[1:]:
             raise DtgymError(f"confusion must have the shape {tables.shape[1:]}, rows true; got {counts.shape}")
-        totals = counts.sum(axis=1, keepdims=True)
-        # A state that was never tried says nothing about the estimate.
-        self.rates = np.where(totals > 0, counts / np.where(totals > 0, totals, 1), 1 / self.states)
+        self.rates = rates_of(counts)
         self._likelihoods = np.ascontiguousarray(((1 - SMOOTHING) * self.rates + SMOOTHING / self.states).T)
         self._ones = np.ones((self.states, 1))
-        # Action -1 forgets everything, which gives the first step its uniform prior.
+        # The last table serves NO_ACTION. It forgets everything, which gives the first step its uniform prior.
         self._tables = np.concatenate(
             [(1 - LEAK) * tables + LEAK / self.states, np.full_like(tables[:1], 1 / self.states)]
         )
 
+    def prediction(self, beliefs: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """The beliefs (n, S) after these actions (n,), before any new estimate."""
+        if len(actions) == 1:
+            return beliefs @ self._tables[actions[0]]
+        # Most assets take the same action, so that table is applied to all, and the others' rows are then replaced.
+        counts = np.bincount(actions % len(self._tables))
+        commonest = counts.argmax()
+        predicted = beliefs @ self._tables[commonest]
+        for action in set(counts.nonzero()[0]) - {commonest}:
+            rows = np.flatnonzero(actions % len(self._tables) == action)
+            predicted[rows] = beliefs[rows] @ self._tables[action]
+        return predicted
+
     def posterior(self, beliefs: np.ndarray, actions: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         """The next beliefs (n, S), from the last ones, the actions (n,) taken since, and the new estimates (n,)."""
-        if kernels.compiled:
-            joint = np.empty(beliefs.shape)
-            kernels.compiled.posterior(joint, beliefs, actions, estimates, self._tables, self._likelihoods)
-            return joint
-        if len(actions) == 1:
-            joint = beliefs @ self._tables[actions[0]]
-        else:
-            commonest, *others = np.argsort(-np.bincount(actions + 1), kind="stable") - 1
-            joint = beliefs @ self._tables[commonest]
-            for action in others:
-                rows = np.flatnonzero(actions == action)
-                joint[rows] = beliefs[rows] @ self._tables[action]
+        joint = self.prediction(beliefs, actions)
         joint *= self._likelihoods.take(estimates, axis=0)
-        joint /= joint @ self._ones
+        joint /= joint @ self._ones  # a product sums short rows quicker than `sum` does
         return joint
+
+
+def rates_of(confusion: Any) -> np.ndarray:
+    """Counts (S, S) as each row's shares. A state that was never tried says nothing about the estimate."""
+    counts = np.asarray(confusion, float)
+    totals = counts.sum(axis=1, keepdims=True)
+    return np.divide(counts, totals, out=np.full_like(counts, 1 / len(counts)), where=totals > 0)
+
+
+class BinBeliefs:
+    """The beliefs (count, S) of a batch of twins. `certain` ones take each estimate for the truth."""
+
+    def __init__(self, scenario: Scenario, confusion: Any, count: int, certain: bool = False) -> None:
+        self.bayes, self._certain = Bayes(scenario.transitions, confusion), certain
+        self.size = self.bayes.states
+        self.beliefs = np.full((count, self.size), 1 / self.size)
+
+    def predict(self, rows: Rows, actions: np.ndarray) -> None:
+        self.beliefs[rows] = self.bayes.prediction(self.beliefs[rows], actions)
+
+    def update(self, rows: Rows, actions: np.ndarray, estimate: Estimate, states: np.ndarray) -> None:
+        """`states` are the estimate's digital states, which are all that this filter uses."""
+        if self._certain:
+            self.beliefs[rows] = np.eye(self.size)[states]
+        else:
+            self.beliefs[rows] = self.bayes.posterior(self.beliefs[rows], actions, states)
+
+    def observation(self, rows: Rows) -> np.ndarray:
+        return self.beliefs[rows]
 
 
 class BeliefFilter:
@@ -71,7 +102,7 @@ class BeliefFilter:
 
     def reset(self, estimate: int) -> np.ndarray:
         """Start from a uniform prior and a first estimated state. Returns the belief (S,)."""
-        return self._advance(-1, estimate)
+        return self._advance(NO_ACTION, estimate)
 
     def update(self, action: int, estimate: int) -> np.ndarray:
         """Predict with the table of the action just taken, and weigh by the estimate. Returns the belief (S,)."""

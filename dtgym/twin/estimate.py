@@ -1,19 +1,41 @@
 """The estimate: what the networks make of a step's recordings, and how often they are right."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from dtgym.physics.built import REBUILD, Physics
 from dtgym.problem.scenario import Scenario
 from dtgym.support import options
+from dtgym.support.batches import Columns
 from dtgym.support.storage import Stored
 from dtgym.support.threads import torch_threads
 from dtgym.twin.networks import compact
+from dtgym.twin.outcomes import Outcomes, SpreadTable
 
 NETWORKS = ("compact", "paper")
 _TORCH_BATCH = 128  # recordings
+
+
+@dataclass(frozen=True)
+class Estimate(Columns):
+    """What an estimator makes of n steps' recordings.
+
+    Attributes:
+        region: the damaged region (n,), from 1; 0 means undamaged.
+        damage: the share of that region's stiffness that is lost (n,).
+        spread: the standard deviation of that damage (n,). The 90 % interval reaches 1.645 spreads to each side.
+    """
+
+    region: np.ndarray
+    damage: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def empty(cls, count: int) -> Self:
+        return cls(np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
 
 
 class Estimator:
@@ -47,20 +69,33 @@ class Estimator:
         return region, damage
 
 
+class IdealReader:
+    """Gives the estimates of assets that equal their model. Their spread comes from the network's stored outcomes."""
+
+    def __init__(self, physics: Physics, network: str, device: str, threads: int) -> None:
+        self._estimator = Estimator(physics, network, device, threads)
+        self.thread_safe, self.outcomes = not self._estimator.uses_torch, stored_outcomes(physics, network)
+        self._spread = SpreadTable(self.outcomes, len(physics.spec.regions), physics.spec.damage)
+
+    def __call__(self, numbers: np.ndarray, recordings: np.ndarray) -> Estimate:
+        """The estimate of each of these assets, from its float32 recordings (n, k, samples, sensors)."""
+        region, damage = self._estimator(recordings)
+        return Estimate(region, damage, self._spread(region, damage))
+
+
+def stored_outcomes(physics: Physics, network: str) -> Outcomes:
+    """A network's answers to noisy reduced-model recordings."""
+    return Outcomes.from_stored(physics.open(f"{network}-outcomes.npz", "outcomes", _remedy(network)))
+
+
 def stored_confusion(physics: Physics, network: str, scenario: Scenario) -> np.ndarray:
-    """A network's confusion counts (S, S), rows true, on noisy reduced-model recordings."""
-    true, estimated = binned(physics.open(f"{network}-outcomes.npz", "outcomes", _remedy(network)), scenario)
-    size = len(scenario.state_region)
-    return np.bincount(true * size + estimated, minlength=size * size).reshape(size, size)
+    """A network's confusion counts (S, S), rows true."""
+    return stored_outcomes(physics, network).confusion(scenario)
 
 
 def binned(outcomes: Stored, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """The true and estimated states. Answers are stored with their continuous damage, so new bins need no rebuild."""
-    true, estimated = (
-        scenario.state(outcomes[f"{side}_region"].astype(int), outcomes[f"{side}_damage"])
-        for side in ("true", "estimated")
-    )
-    return true, estimated
+    """The true and estimated states in a file of outcomes."""
+    return Outcomes.from_stored(outcomes).states(scenario)
 
 
 def _remedy(network: str) -> str:

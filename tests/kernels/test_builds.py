@@ -71,23 +71,19 @@ class Spy:
         return lambda *arguments: self.calls.update({name: arguments}) or getattr(BUILDS["portable"], name)(*arguments)
 
 
-# Each kernel's arguments. A "table" may have any number of rows, and an "index" has a range; "-" is no array.
+# Each kernel's arguments. A "table" may have any number of rows; "-" is no array.
 ROLES = {
-    "degrade": "array array array index array index index index array table - - table table - - -",
     "simulate": "array array array array array - array array array table - -",
     "add_noise": "array - -",
     "estimate": "array array array array array array array array array -",
-    "posterior": "array array index index table array",
 }
 
 
 def spoiled(array, role):
     if role != "-":
         yield from (None, array.astype(np.float16), array[None], np.repeat(array, 2, axis=0)[::2])
-    if role in ("array", "index"):
+    if role == "array":
         yield array[1:]
-    if role == "index":
-        yield from (array + 1000, array - 1000)
 
 
 @each_build

@@ -25,7 +25,7 @@ def test_adaptive_forecasts_beat_the_fixed_tables(name):
 @pytest.mark.parametrize(("name", "network"), [(n, w) for n in ("Bridge", "Beam") for w in ("compact", "paper")])
 def test_networks_are_as_accurate_as_their_confusion_matrices_say(name, network):
     env = gym.make_vec(f"dtshm/{name}Twin-v0", 20, network=network)
-    rates, hits, expected = env.core.twins.bayes.rates, [], []
+    rates, hits, expected = env.core.twins.filter.bayes.rates, [], []
     for region, damage in enumerate(np.linspace(0.31, 0.79, 14)):
         _, info = env.reset(seed=20 * region, options={"region": 1 + region % 6, "damage": damage})
         hits.append(info["estimate"] == info["state"])

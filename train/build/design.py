@@ -24,7 +24,10 @@ class Design:
 
 
 def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> np.ndarray:
-    """Points (count, dimensions) in the unit cube, one in each of `count` slices of every axis."""
+    """Points (count, dimensions) in the unit cube, one in each of `count` slices of every axis.
+
+    SciPy's `LatinHypercube` draws in another order, so it would change what `dtgym simulate` gives for a seed.
+    """
     slices = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
     return (slices + rng.random(slices.shape)) / count
 

@@ -37,7 +37,7 @@ def run_epochs(
         for index, optimizer in enumerate(optimizers):
             tensors.restore_optimizer(optimizer, saved.arrays, f"optimizer{index}.")
 
-    curves = work.spec.folder / "tensorboard" / name
+    curves = work.folder / "tensorboard" / name
     with Board(curves, int(state["epochs"]) + 1) as board, progress_bar(f"Training {name}", epochs) as report:
         while state["epochs"] < epochs and state["epochs"] - state["best_epoch"] < patience:
             start = time.perf_counter()

@@ -1,10 +1,12 @@
 """The reduced model, by proper orthogonal decomposition (POD) of full-order snapshots."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
 from dtgym.physics.reduced import ReducedModel
+from dtgym.spec.structure import StructureSpec
 from dtgym.support import storage
 from dtgym.support.progress import track
 from dtgym.train.build.design import Design, balanced_design
@@ -61,11 +63,19 @@ def modal_model(work: Workspace, reduced: storage.Stored) -> storage.Stored:
     return work.stage(work.spec.folder / "modal.npz", "modal", work.key(reduced.meta["inputs"]), make)
 
 
+def scaled_motion(motion: Iterable[tuple[np.ndarray, np.ndarray]], spec: StructureSpec) -> np.ndarray:
+    """A solve's displacements as columns of unit energy in all, and its accelerations too if a sensor reads them."""
+    displacements, accelerations = (np.hstack(each) for each in zip(*motion, strict=True))
+    kept = (displacements, accelerations) if spec.accelerometers.any() else (displacements,)
+    return np.hstack([each / np.linalg.norm(each) for each in kept])
+
+
+def compress(snapshots: np.ndarray, tolerance: float) -> np.ndarray:
+    """A few columns that have the same POD, down to this tolerance."""
+    vectors, values = pod(snapshots, tolerance)
+    return vectors * values
+
+
 def _snapshot(work: Workspace, case: Design) -> Result:
-    """One solve's motion, scaled to unit energy and compressed well below the POD's tolerance."""
-    model = work.full_order
-    motions = np.array(list(model.motion(case.region[0], case.damage[0], case.load[0])))[..., 0]
-    kept = motions.transpose(1, 2, 0)[: 2 if model.accelerometers.any() else 1]
-    snapshots = np.hstack([motion / np.linalg.norm(motion) for motion in kept])
-    vectors, values = pod(snapshots, work.spec.build.pod_tolerance / 10)
-    return {"modes": vectors * values}, {}
+    motion = work.full_order.motion(case.region[0], case.damage[0], case.load[0])
+    return {"modes": compress(scaled_motion(motion, work.spec.structure), work.spec.build.pod_tolerance / 10)}, {}

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from dtgym.physics.built import Physics
 from dtgym.support import storage, tensors
-from dtgym.train.build import dataset
+from dtgym.train.build import dataset, learning
 from dtgym.train.build.design import Design, balanced_design
 from dtgym.train.build.epochs import run_epochs
 from dtgym.train.build.workspace import Result, Workspace
@@ -31,58 +31,33 @@ def _fit(work: Workspace, physics: Physics, key: str) -> Result:
     design, checks = (balanced_design(spec, size, each, rng) for size in (count, max(classes, count // 20)))
     clean, unseen = dataset.simulate(physics, design), dataset.noisy(dataset.simulate(physics, checks), snr, rng)
 
-    weights = {}
-    for name, (inputs, outputs) in compact.weight_shapes(samples, sensors, classes).items():
-        matrix = rng.normal(0, (0.1 if name == "heads" else 1) / math.sqrt(inputs), (inputs, outputs))
-        for label, value in ((name, matrix), (f"{name}_bias", np.zeros(outputs))):
-            weights[label] = torch.tensor(value, dtype=torch.float32, device=device, requires_grad=True)
-
-    # Training sees whitened channels and a damage of unit range. Both are linear maps, which fold into the weights.
+    weights = learning.initial_weights(compact.weight_shapes(samples, sensors, classes), rng, device)
     sample = dataset.noisy(clean[: 1000 // each], snr, rng)
-    white = dataset.whitening(sample / np.sqrt(np.square(sample).mean(axis=(2, 3), keepdims=True)))
-    whiten, scale, shift = (
-        torch.tensor(value, dtype=torch.float32, device=device)
-        for value in (
-            np.kron(np.eye(len(weights["first"]) // sensors), white),
-            np.repeat([1, 0.3 * np.ptp(spec.damage)], classes),
-            np.repeat([0, np.mean(spec.damage)], classes),
-        )
+    folded = learning.Folding(
+        dataset.whitening(sample / np.sqrt(np.square(sample).mean(axis=(2, 3), keepdims=True))),
+        len(weights["first"]),
+        np.repeat([1, 0.3 * np.ptp(spec.damage)], classes),
+        np.repeat([0, np.mean(spec.damage)], classes),
+        device,
     )
-
-    def folded(raw: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-        inputs = {name: whiten @ raw[name] for name in ("gate", "first")}
-        return raw | inputs | {"heads": raw["heads"] * scale, "heads_bias": raw["heads_bias"] * scale + shift}
-
-    hidden = {name for name, weight in weights.items() if weight.ndim == 2} - {"heads"}
-    optimizers = [
-        torch.optim.Muon([weights[name] for name in sorted(hidden)], weight_decay=0.01, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam([weight for name, weight in weights.items() if name not in hidden]),
-    ]
     epochs, batch = work.spec.build.epochs, _BATCH // each
+    batches = math.ceil(count / batch)
+    descent = learning.Descent(weights, epochs * batches, rate=4e-3)
 
     def scores(recordings: np.ndarray, truth: Design) -> torch.Tensor:
         return _scores(*compact.forward(folded(weights), torch.from_numpy(recordings).to(device), torch), truth)
 
     def epoch(number: int) -> dict[str, float]:
         rng, losses = work.rng("compact epoch", number), []
-        steps = np.array_split(rng.permutation(count), math.ceil(count / batch))
-        for step, rows in enumerate(steps, number * len(steps)):
-            for optimizer, rate in zip(optimizers, (4e-3, 2e-3), strict=True):
-                optimizer.param_groups[0]["lr"] = rate * min(1, (step + 1) / 30) * (1 - step / (epochs * len(steps)))
-                optimizer.zero_grad()
-            loss = scores(dataset.noisy(clean[rows], snr, rng), design[rows])[0]
-            loss.backward()
-            torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
-            for optimizer in optimizers:
-                optimizer.step()
-            losses.append(loss.item())
+        for step, rows in enumerate(np.array_split(rng.permutation(count), batches), number * batches):
+            losses.append(descent.step(scores(dataset.noisy(clean[rows], snr, rng), design[rows])[0], step))
         with torch.no_grad():
             parts = np.array_split(np.arange(len(checks)), math.ceil(len(checks) / batch))
             means = torch.stack([scores(unseen[rows], checks[rows]) for rows in parts]).mean(0).tolist()
         tags = ("validation/loss", "validation/region_accuracy", "validation/damage_error")
         return {"training/loss": float(np.mean(losses)), **dict(zip(tags, means, strict=True))}
 
-    best, state = run_epochs(work, "compact", key, weights, optimizers, epoch, epochs)
+    best, state = run_epochs(work, "compact", key, weights, descent.optimizers, epoch, epochs)
     final = folded({name: torch.tensor(value, device=device) for name, value in best.items()})
     return tensors.to_arrays(final), {"reduced": physics.inputs, "epochs": state["epochs"], "seconds": state["seconds"]}
 

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from dtgym.asset.conditions import Conditions
 from dtgym.physics.elements import Elements
-from dtgym.physics.full_order import FullOrderModel, assemble
+from dtgym.physics.full_order import FullOrderModel, assemble, assemble_varied
 from dtgym.physics.mesh import Mesh
+from dtgym.physics.varied import VariedModel
 from dtgym.spec.load import Spec
 from dtgym.support import storage
 from dtgym.support.errors import DtgymError
@@ -22,7 +24,7 @@ Result = tuple[dict[str, np.ndarray], dict[str, Any]]
 
 @dataclass
 class Workspace:
-    """`spec.folder` receives the products; its `.work` folder holds checkpoints, and may be deleted afterwards."""
+    """`folder` receives the products; its `.work` folder holds checkpoints, and may be deleted afterwards."""
 
     spec: Spec
     mesh: Mesh
@@ -30,8 +32,12 @@ class Workspace:
     quick: bool = False
 
     @property
+    def folder(self) -> Path:
+        return self.spec.path.parent
+
+    @property
     def scratch(self) -> Path:
-        return self.spec.folder / ".work"
+        return self.folder / ".work"
 
     @cached_property
     def elements(self) -> Elements:
@@ -40,6 +46,15 @@ class Workspace:
     @cached_property
     def full_order(self) -> FullOrderModel:
         return assemble(self.spec.structure, self.elements)
+
+    @cached_property
+    def varied(self) -> VariedModel:
+        return assemble_varied(self.full_order, self.elements)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        assert self.spec.scenario.field
+        return Conditions(self.spec.scenario.field, self.spec.structure)
 
     @cached_property
     def _physics(self) -> str:

@@ -94,7 +94,7 @@ class Advice:
             )
             belief = f"{scenario.describe(report['believed'])} ({max(report['belief']):.2f})"
             expected = 100 * np.array(report["forecast"]["states"]) @ scenario.state_damage
-            step = f"{report['step']}" + " (already counted)" * (report["status"] == "duplicate")
+            step = f"{report['step']} (already counted)" if report["status"] == "duplicate" else str(report["step"])
             rows.append(
                 [step, files, seen, belief, report["advised_action"], f"{expected[5]:.0f} %, {expected[20]:.0f} %"]
             )
@@ -119,7 +119,8 @@ class Advice:
             scenario.name, physics.spec, physics.outline, physics.frequencies(0, 0)
         )
         summary = [f"The journal holds {len(self.entries)} steps."]
-        summary += [f"Advised action: {scenario.actions[self.actions[-1]]}."] * bool(self.entries)
+        if self.entries:
+            summary.append(f"Advised action: {scenario.actions[self.actions[-1]]}.")
         summary += self.notes(outcomes)
         pictures = {heading: style.encode(figure) for heading, figure in figures.items()}
         page.write_page(path, f"Monitoring: {scenario.name}", " ".join(summary), pictures, self.table(self.stored()))

@@ -45,7 +45,7 @@ def line_up(scenario: Scenario, names: Sequence[str], runs: Path | None, lifetim
 
     entries = [entry(name) for name in dict.fromkeys(names) if name != "vi"]
     if not names:
-        planners = ["qmdp", "adaptive", *["finite-horizon"] * bool(lifetime)]
+        planners = ["qmdp", "adaptive", "finite-horizon"] if lifetime else ["qmdp", "adaptive"]
         others = [*planners, "do-nothing", "random", "interval", "threshold", *trained_agents(scenario), "oracle"]
         entries = [each for each in map(entry, others) if suits(each.agents[0])]
     for each in entries:
@@ -70,7 +70,7 @@ def _swept(scenario: Scenario, runs: Path, lifetime: int | None) -> list[Entry]:
     if not groups:
         raise DtgymError(f"{runs} holds no finished run of {scenario.name!r} with lifetime {lifetime or 'none'}")
     for group in groups.values():
-        group.name += f" ({len(group.agents)} seed{'s' * (len(group.agents) > 1)})"
+        group.name += f" ({len(group.agents)} seeds)" if len(group.agents) > 1 else " (1 seed)"
     return list(groups.values())
 
 

@@ -20,7 +20,6 @@ from dtgym.plots import beliefs, recording, structure, style, tables
 from dtgym.plots.page import write_page
 from dtgym.support import options
 from dtgym.support.board import Board
-from dtgym.twin.estimate import stored_confusion
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ def write_report(episode: Episode, folder: Path, suffix: str) -> Path:
     noisy = clean.astype(np.float32)
     add_noise(noisy[None, None], twin.core.recorder.snr, [np.random.default_rng(episode.seed)])
     example = f"A recording at the episode's worst state, {scenario.describe(worst['state'])}, under a mid-range load"
-    counts = stored_confusion(physics, twin.twins.estimator.network, scenario)
+    counts = twin.twins.confusion
     figures = {
         "history": beliefs.history_figure(scenario, history, episode.policy),
         "forecast": beliefs.forecast_figure(scenario, twin.forecast(episode.policy)),

@@ -72,7 +72,8 @@ def _design(physics: Physics, steps: int, fixed: Mapping[str, float], rng: np.ra
             raise DtgymError(f"{name} must be from {low:g} to {high:g}, got {value:g}")
     if "damage" in fixed and fixed.get("region") == 0:
         raise DtgymError("region 0 is undamaged, so it takes no damage")
-    classes = [int(fixed["region"])] if "region" in fixed else range("damage" in fixed, len(spec.regions) + 1)
+    first = 1 if "damage" in fixed else 0  # a held damage leaves the undamaged class out
+    classes = [int(fixed["region"])] if "region" in fixed else range(first, len(spec.regions) + 1)
     design = balanced_design(spec, steps, spec.recording.per_step, rng, classes)
     design.damage[design.region > 0] = fixed.get("damage", design.damage[design.region > 0])
     for index, name in enumerate(ranges):

@@ -32,42 +32,56 @@ def weight_shapes(samples: int, sensors: int, classes: int) -> dict[str, tuple[i
     }
 
 
+def layer(weights: Mapping[str, Any], name: str, x: Any, xp: ModuleType, rectified: bool = True) -> Any:
+    """Rows of x are samples or positions in turn, so a convolution is a dense layer on several rows at once."""
+    matrix, bias = weights[name], weights[f"{name}_bias"]
+    x = x.reshape(-1, len(matrix))
+    if xp is not np:
+        x = xp.addmm(bias, x, matrix)
+        return x.relu_() if rectified else x
+    x = x @ matrix
+    x += bias
+    return np.maximum(x, x * 0) if rectified else x  # NumPy compares with an array far quicker than with 0
+
+
+def features(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> Any:
+    """The trunk's outputs (n, k, width) for recordings (n, k, samples, sensors) whose mean square is one."""
+    count = recordings.shape[0] * recordings.shape[1]
+
+    def convolve(name: str, x: Any, rectified: bool = True) -> Any:
+        """The last few values of each recording, which do not fill the kernel, are left out."""
+        x = x.reshape(count, -1)
+        spare = x.shape[1] % len(weights[name])
+        return layer(weights, name, x[:, :-spare] if spare else x, xp, rectified)
+
+    # Damage shows in how one sensor moves with another, and a gate can form such products.
+    first = convolve("gate", recordings) * convolve("first", recordings, rectified=False)
+    second = convolve("second", first)
+    third = convolve("third", second)
+    # Sums over time do not depend on when the load passes.
+    sums = [_pool(each.reshape(count, -1, each.shape[1]), xp) for each in (first, second, third)]
+    inputs = xp.concatenate([third.reshape(count, -1), *sums], axis=1)
+    return layer(weights, "dense", inputs, xp).reshape(*recordings.shape[:2], -1)
+
+
 def forward(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> tuple[Any, Any]:
     """Each class's logit, and the damage if that class is right: both (n, k, classes) for (n, k, samples, sensors).
 
     `xp` is `numpy` or `torch`.
     """
-    count = recordings.shape[0] * recordings.shape[1]
-
-    def layer(name: str, x: Any, rectified: bool = True) -> Any:
-        """Rows of x are samples or positions in turn, so a convolution is a dense layer on several rows at once."""
-        matrix = weights[name]
-        x = x.reshape(-1, len(matrix)) @ matrix
-        x += weights[f"{name}_bias"]
-        return xp.maximum(x, x * 0) if rectified else x  # NumPy compares with an array far quicker than with 0
-
-    def whole(x: Any, name: str) -> Any:
-        """Each recording's values, without the last few that do not fill that layer's kernel."""
-        x = x.reshape(count, -1)
-        spare = x.shape[1] % len(weights[name])
-        return x[:, :-spare] if spare else x
-
     # The load's size is unknown, so only the shape of a recording may count.
-    flat = recordings.reshape(count, 1, -1)
-    x = whole(flat * (flat @ flat.swapaxes(1, 2) / flat.shape[2] + 1e-30) ** -0.5, "first")
-    # Damage shows in how one sensor moves with another, and a gate can form such products.
-    first = layer("gate", x) * layer("first", x, rectified=False)
-    second = layer("second", whole(first, "second"))
-    third = layer("third", whole(second, "third"))
-    # Sums over time do not depend on when the load passes.
-    sums = [_pool(len(h) // count, xp, h.device) @ h.reshape(count, -1, h.shape[1]) for h in (first, second, third)]
-    hidden = layer("dense", xp.concatenate([third.reshape(count, -1), *sums], axis=1))
-    heads = layer("heads", hidden + layer("residual", hidden), rectified=False).reshape(*recordings.shape[:2], 2, -1)
+    flat = recordings.reshape(*recordings.shape[:2], 1, -1)
+    power = flat @ flat.swapaxes(2, 3) / flat.shape[3]
+    hidden = features(weights, recordings * (power + 1e-30) ** -0.5, xp).reshape(-1, _WIDTH)
+    hidden = hidden + layer(weights, "residual", hidden, xp)
+    heads = layer(weights, "heads", hidden, xp, rectified=False).reshape(*recordings.shape[:2], 2, -1)
     return heads[:, :, 0], heads[:, :, 1]
 
 
-def _pool(positions: int, xp: ModuleType, device: Any) -> Any:
-    return xp.full((positions,), 0.5 / math.sqrt(positions), dtype=xp.float32, device=device)
+def _pool(x: Any, xp: ModuleType) -> Any:
+    """Scaled sums over the positions of x (n, positions, width). NumPy is quicker with a product than with `sum`."""
+    scale = 0.5 / math.sqrt(x.shape[1])
+    return np.full(x.shape[1], scale, np.float32) @ x if xp is np else scale * x.sum(1)
 
 
 def estimate(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> tuple[Any, Any]:
@@ -79,13 +93,20 @@ def estimate(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> tup
 
 
 class OnCpu:
-    """`estimate` without PyTorch. Many threads may call it at once."""
+    """`features` and `estimate` without PyTorch. Many threads may call it at once."""
 
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         names = ("gate", "first", "second", "third", "dense", "residual", "heads")
         gate, first, *others = (np.vstack([weights[name], weights[f"{name}_bias"]]) for name in names)
         self._weights, self._classes = weights, len(weights["heads_bias"]) // 2
-        self._layers = [kernels.padded(layer) for layer in (np.hstack([gate, first]), *others)]
+        self._layers = [kernels.padded(each) for each in (np.hstack([gate, first]), *others)]
+
+    def features(self, recordings: np.ndarray) -> np.ndarray:
+        if not kernels.compiled:
+            return features(self._weights, recordings, np)
+        result = np.empty((*recordings.shape[:2], _WIDTH), np.float32)
+        kernels.compiled.features(result, recordings, *self._layers[:4])
+        return result
 
     def __call__(self, recordings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not kernels.compiled:

@@ -1,0 +1,15 @@
+import importlib
+
+import pytest
+
+import dtgym
+from dtgym.support.moved import NEW_PATHS
+
+
+@pytest.mark.parametrize(("old", "new"), NEW_PATHS.items())
+def test_an_old_path_gives_the_very_same_module(old, new):
+    assert importlib.import_module(old) is importlib.import_module(new)
+
+
+def test_old_modules_are_still_attributes_of_the_package():
+    assert dtgym.errors.DtgymError is dtgym.DtgymError and not hasattr(dtgym, "nothing")
