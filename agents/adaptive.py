@@ -25,7 +25,8 @@ class AdaptiveAgent(Agent):
         self.discount = scenario.discount if discount is None else discount
         ranks = np.arange(len(scenario.levels) + 1)
         # Arrays over states are held as (regions, ranks), where every region repeats the undamaged state.
-        self._states = (np.arange(scenario.region_count)[:, None] * len(scenario.levels) + ranks) * (ranks > 0)
+        regions = np.arange(scenario.region_count)[:, None]
+        self._states = np.where(ranks > 0, regions * len(scenario.levels) + ranks, 0)
         self._share = np.where(ranks > 0, 1, 1 / scenario.region_count)
         self._rewards = scenario.next_state_rewards()[:, self._states]
         self._first_values = solve(scenario.transitions, scenario.rewards, self.discount)[1].max(axis=1)[self._states]

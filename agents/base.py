@@ -40,7 +40,7 @@ class Agent(ABC):
     ) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
         """The action () for one observation, or the actions (n,) for a batch, and `state` as it came."""
         observation = np.asarray(observation)
-        single = observation.ndim % 2 == 1  # a belief has one axis, and a step's recordings have three
+        single = observation.ndim in (1, 3)  # a belief has one axis, and a step's recordings have three
         batch = observation[None] if single else observation
         self._check(batch)
         if len(self._ages) != len(batch):

@@ -1,5 +1,6 @@
 """Scoring an agent over many episodes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +38,7 @@ def evaluate(agent: Any, env_id: str, episodes: int = 1000, seed: int = 0, **env
     """Run an agent, or any model with Stable-Baselines3's `predict`. Extra keywords go to the environment.
 
     Episode i depends only on `seed` and i, so agents on one seed meet the same random numbers, and their returns can
-    be compared in pairs.
+    be compared in pairs. A model that was trained under `VecNormalize` is scored with those statistics.
     """
     if not hasattr(agent, "predict"):
         raise DtgymError(f"the agent needs a predict method; get one from load_agent. Got {agent!r}")
@@ -58,12 +59,19 @@ def evaluate(agent: Any, env_id: str, episodes: int = 1000, seed: int = 0, **env
     return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def _observation_map(model: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """What a Stable-Baselines3 model's `VecNormalize` does to observations. Its statistics are left as they are."""
+    normaliser = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    return normaliser.normalize_obs if normaliser else np.asarray
+
+
 def _run(agent: Any, env: AssetVectorEnv, seeds: list[int], horizon: int) -> tuple[np.ndarray, ...]:
+    as_trained = _observation_map(agent)
     observations, info = env.reset(seed=seeds)
     total, discounted, peak = np.zeros((3, env.num_envs))
     counts, state = np.zeros((env.num_envs, len(env.scenario.actions)), np.int64), None
     for step in range(horizon):
-        seen = agent.truth(info) if isinstance(agent, OracleAgent) else observations
+        seen = agent.truth(info) if isinstance(agent, OracleAgent) else as_trained(observations)
         starts = np.full(env.num_envs, step == 0)
         actions, state = agent.predict(seen, state=state, episode_start=starts, deterministic=True)
         observations, rewards, _, _, info = env.step(actions)

@@ -94,5 +94,6 @@ class OracleAgent(Agent):
 
     def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
         region, damages, horizon = batch[:, 0].astype(int), self._grid.damages, len(self._policy)
-        rank = (1 + np.searchsorted((damages[1:] + damages[:-1]) / 2, batch[:, 1])) * (region > 0)
+        nearest = np.searchsorted((damages[1:] + damages[:-1]) / 2, batch[:, 1])
+        rank = np.where(region > 0, 1 + nearest, 0)
         return self._policy[horizon - 1 - ages % horizon, region - 1, rank].astype(np.int64)
