@@ -3,10 +3,12 @@
 import io
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from dtgym.support.errors import DtgymError
+from dtgym.support.version import VERSION
 from dtgym.train.cli import build, compare, monitor, run, simulate, train
 
 app = typer.Typer(
@@ -15,6 +17,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"dtgym {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
 for command in (run.run, build.build, simulate.simulate, train.train, compare.compare, monitor.monitor):
     app.command()(command)
 

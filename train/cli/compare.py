@@ -67,15 +67,17 @@ def _flatten(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _rows(table: dict[str, Any]) -> list[list[str]]:
-    timed, actions = any(row["training_seconds"] for row in table["agents"]), " / ".join(table["agents"][0]["actions"])
+    from dtgym.plots.comparison import agent_label
+
+    actions = " / ".join(table["agents"][0]["actions"])
     head = ["agent", "return", f"discounted ({table['discount']:g})", "minus vi", "gap to bound"]
-    rows = [[*head, f"reach {100 * table['severe_damage']:g} %", f"{actions} (%)", *["training"] * timed]]
+    rows = [[*head, f"reach {100 * table['severe_damage']:g} %", f"{actions} (%)", "training"]]
     for row in table["agents"]:
         means = [
             f"{row[name]:.1f} ± {row[f'{name}_ci95']:.1f}" for name in ("return", "discounted_return", "difference")
         ]
         mix = " / ".join(f"{100 * share:.0f}" for share in row["actions"].values())
         time = f"{row['training_seconds']:.0f} s" if row["training_seconds"] else ""
-        name = row["agent"] + " (privileged)" * row["privileged"]
-        rows.append([name, *means, f"{row['gap']:.1f}", f"{100 * row['severe_share']:.1f} %", mix, *[time] * timed])
-    return rows
+        rows.append([agent_label(row), *means, f"{row['gap']:.1f}", f"{100 * row['severe_share']:.1f} %", mix, time])
+    timed = any(row["training_seconds"] for row in table["agents"])
+    return rows if timed else [row[:-1] for row in rows]

@@ -17,7 +17,7 @@ def train(
     seed: Annotated[list[int] | None, typer.Option(help="Training seed; repeat it for several. [default: 0]")] = None,
     sensing: Sensing = "sampled",
     lifetime: Lifetime = None,
-    steps: Annotated[int | None, typer.Option(help="Environment steps, in place of the recipe's.")] = None,
+    steps: Annotated[int | None, typer.Option(help="Steps in all, rounded up to a whole rollout.")] = None,
     recipe: Annotated[Path | None, typer.Option(help="A TOML file of changes to the recipes.")] = None,
     device: Annotated[
         str, typer.Option(help="auto, cpu or cuda. These networks are small, so auto is the CPU.")
@@ -31,7 +31,7 @@ def train(
 ) -> None:
     """Train Stable-Baselines3 agents, one for each scenario, algorithm and seed.
 
-    Run it again to resume: finished runs are skipped.
+    Run it again to resume: finished runs are skipped, unless you ask for more --steps.
     """
     from dtgym.train.learn.job import make_job
     from dtgym.train.learn.sweep import sweep
@@ -54,12 +54,11 @@ def train(
     if as_json:
         print_json(results)
         return
-    rows = [["run", "best return", "vi", "bound", "training time"]]
+    rows = [["run", "steps", "best return", "vi", "bound", "training time"]]
     for result in results:
         returns = (f"{result[name]:.1f}" for name in ("return", "vi", "bound"))
-        rows.append(
-            [result["folder"], *returns, f"{result['seconds']:.0f} s" + " (already finished)" * result["skipped"]]
-        )
+        time = "already finished" if result["skipped"] else f"{result['seconds']:.0f} s"
+        rows.append([result["folder"], f"{result['steps']:,}", *returns, time])
     print_table(rows)
     print(
         "\nThese returns chose the weights, so they flatter. Score a run with `dtgym compare SCENARIO --agent FOLDER`."

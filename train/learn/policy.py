@@ -1,5 +1,6 @@
 """Setting up a Stable-Baselines3 model for a scenario, and taking plain weights out of it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -75,7 +76,7 @@ def make_model(job: Job, scenario: Scenario, seed: int, typical_reward: float, t
     device = options.torch_device("cpu" if job.device == "auto" else job.device)
     twin = {"path": job.source, "sensing": job.sensing, "lifetime": job.lifetime, "device": device, "threads": threads}
     scale = float(np.ptp(scenario.rewards[0])) or 1.0
-    env = ScaledRewards(make_vec_env(ANY_TWIN, recipe.envs, None, **twin), typical_reward, scale)
+    env = ScaledRewards(make_vec_env(ANY_TWIN, recipe.envs, env_kwargs=twin), typical_reward, scale)
     policy = {
         "net_arch": list(recipe.hidden),
         "activation_fn": torch.nn.ReLU,
@@ -95,19 +96,42 @@ def make_model(job: Job, scenario: Scenario, seed: int, typical_reward: float, t
     return model
 
 
-def export(model: Any, scenario: Scenario) -> LearnedAgent:
-    """The model's deterministic policy."""
+def _policy_layers(model: Any) -> tuple[Any, list[torch.nn.Linear]]:
+    """The features, and the layers from them to the actions' scores."""
     policy = model.policy
     if isinstance(model, DQN):
         features, modules = policy.q_net.features_extractor, list(policy.q_net.q_net)
     else:
         features, modules = policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
-    layers: list[Any] = [(module.weight.T, module.bias) for module in modules if isinstance(module, torch.nn.Linear)]
-    weight, bias = layers[0]
-    layers[:1] = [(features.bend, -features.knots), (features.mix @ weight, features.offset @ weight + bias)]
+    return features, [module for module in modules if isinstance(module, torch.nn.Linear)]
+
+
+def export(model: Any, scenario: Scenario) -> LearnedAgent:
+    """The model's deterministic policy."""
+    features, (first, *others) = _policy_layers(model)
+    layers = [
+        (features.bend, -features.knots),
+        (features.mix @ first.weight.T, features.offset @ first.weight.T + first.bias),
+        *((layer.weight.T, layer.bias) for layer in others),
+    ]
     weights = {
         f"{name}{index}": tensor.detach().cpu().numpy().copy()
         for index, layer in enumerate(layers)
         for name, tensor in zip(("weight", "bias"), layer, strict=True)
     }
     return LearnedAgent(scenario, weights, model.gamma)
+
+
+def adopt(model: Any, weights: Mapping[str, np.ndarray]) -> None:
+    """Give the model the policy that `export` made these weights of."""
+    features, layers = _policy_layers(model)
+    with torch.no_grad():
+        for index, layer in enumerate(layers, 1):
+            weight, bias = (torch.tensor(weights[f"{name}{index}"]).to(layer.bias) for name in ("weight", "bias"))
+            if index == 1:
+                weight = torch.linalg.pinv(features.mix) @ weight
+                bias = bias - features.offset @ weight
+            layer.weight.copy_(weight.T)
+            layer.bias.copy_(bias)
+    if isinstance(model, DQN):
+        model.q_net_target.load_state_dict(model.q_net.state_dict())

@@ -1,7 +1,10 @@
 """Running one job: learning, evaluation along the way, checkpoints and logs."""
 
+import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,17 +16,17 @@ from dtgym.agents.oracle import TrueGrid
 from dtgym.envs.registration import ANY_TWIN
 from dtgym.envs.time_limit import EPISODE_STEPS
 from dtgym.problem.scenario import Scenario, load_scenario
-from dtgym.support import storage, tensors
+from dtgym.support import storage
 from dtgym.support.board import Board
 from dtgym.support.progress import progress_bar
 from dtgym.support.threads import single_threaded, torch_threads
-from dtgym.train.learn.job import RESULT_FILE, Job
+from dtgym.train.learn import checkpoints
+from dtgym.train.learn.job import CHECKPOINT_FILE, RESULT_FILE, Job
 from dtgym.train.learn.policy import export, make_model
 
-CHECKPOINT_FILE = "checkpoint.safetensors"
-_REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 # The best weights are chosen on episodes of their own: far from any seed that a user would score with.
 _SELECTION_SEED = 2**40
+_STEPS_APART = 1200  # between evaluations, at least, or they would take most of a short run
 
 
 def train(job: Job, threads: int | None = None, show_progress: bool = True, evaluations: int = 25) -> dict[str, Any]:
@@ -32,14 +35,12 @@ def train(job: Job, threads: int | None = None, show_progress: bool = True, eval
         return result
     # More threads only slow networks this small.
     with torch_threads(1), single_threaded, progress_bar(job.folder.name, job.recipe.steps, show_progress) as report:
-        return _train(job, threads, report, evaluations)
+        return _train(job, threads, report, min(evaluations, math.ceil(job.recipe.steps / _STEPS_APART)))
 
 
 def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluations: int) -> dict[str, Any]:
     start, scenario, horizon = time.perf_counter(), load_scenario(job.source), job.lifetime or EPISODE_STEPS
-    saved = job.own(CHECKPOINT_FILE, "checkpoint") if (job.folder / CHECKPOINT_FILE).exists() else None
-    state: dict[str, Any] = {"steps": 0, "seconds": 0.0, "return": -np.inf, "best_steps": 0}
-    state |= saved.meta["state"] if saved else {}
+    state = checkpoints.progress(job)
 
     def score(agent: Any) -> float:
         twin = {"path": job.source, "sensing": job.sensing, "lifetime": job.lifetime, "threads": threads}
@@ -49,22 +50,28 @@ def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluat
     references = {"vi": score(ValueIterationAgent(scenario)), "bound": TrueGrid(scenario).optimum(horizon)[0]}
     # A resumed run takes new episodes, and does not meet the first ones again.
     seed = int(np.random.SeedSequence([job.seed, state["steps"]]).generate_state(1)[0])
-    model: Any = make_model(job, scenario, seed, references["vi"] / horizon, threads)
+    fitted = replace(job, recipe=job.recipe.fitted(job.algorithm, job.recipe.steps - state["steps"]))
+    model: Any = make_model(fitted, scenario, seed, references["vi"] / horizon, threads)
     for name, value in references.items():
         with Board(job.folder / name) as board:
             for step in (0, job.recipe.steps):
-                board.log(step, {"eval/return": value})
-    if saved:
-        _restore(model, saved)
+                board.log(step, {"eval/return": value, "eval/mean_reward": value})
+    if state["steps"]:
+        checkpoints.restore(job, model, state["steps"])
     with Board(job.folder, state["steps"] + 1) as board:
         watcher = _Watcher(job, scenario, state, start - state["seconds"], score, board, report, evaluations)
         model.learn(job.recipe.steps - state["steps"], watcher, log_interval=None, reset_num_timesteps=False)
         watcher.assess()
 
-    setup = {"scenario": scenario.name, "algorithm": job.algorithm, "sensing": job.sensing, "lifetime": job.lifetime}
-    storage.write(
-        job.folder / RESULT_FILE, "training", None, inputs=job.key, seed=job.seed, **setup, **state, **references
-    )
+    setup: dict[str, Any] = {
+        "scenario": scenario.name,
+        "algorithm": job.algorithm,
+        "sensing": job.sensing,
+        "lifetime": job.lifetime,
+    }
+    setup |= {"inputs": job.key, "seed": job.seed, "recipe": job.recipe.model_dump()}
+    checkpoints.save(job, model, state, final=True)
+    storage.write(job.folder / RESULT_FILE, "training", None, **setup, **state, **references)
     (job.folder / CHECKPOINT_FILE).unlink(missing_ok=True)
     return job.own(RESULT_FILE, "training").meta
 
@@ -97,13 +104,7 @@ class _Watcher(BaseCallback):
             self.model.ent_coef = bonus * (1 - self.model.num_timesteps / self._job.recipe.steps)  # type: ignore[attr-defined]
         if self.model.num_timesteps // self._every > self._state["steps"] // self._every:
             self.assess()
-            storage.write(
-                self._job.folder / CHECKPOINT_FILE,
-                "checkpoint",
-                _snapshot(self.model),
-                inputs=self._job.key,
-                state=self._state,
-            )
+            checkpoints.save(self._job, self.model, self._state)
 
     def assess(self) -> None:
         job, state, steps = self._job, self._state, self.model.num_timesteps
@@ -114,28 +115,12 @@ class _Watcher(BaseCallback):
             setup = {"algorithm": job.algorithm, "sensing": job.sensing, "lifetime": job.lifetime, "steps": steps}
             agent.save(job.folder / AGENT_FILE, inputs=job.key, seed=job.seed, recipe=job.recipe.model_dump(), **setup)
         state |= {"steps": steps, "seconds": round(time.perf_counter() - self._origin, 1)}
-        scalars = {tag: value for tag, value in self.logger.name_to_value.items() if tag.endswith("loss")}
+        logged = self.logger.name_to_value.items()
+        scalars: dict[str, Any] = {tag: number for tag, number in logged if isinstance(number, Real)}
+        scalars |= {"eval/return": value, "eval/mean_reward": value, "time/fps": steps / max(state["seconds"], 0.1)}
         if episodes := self.model.ep_info_buffer:
-            scalars["train/return"] = np.mean([episode["r"] for episode in episodes])
-        self._board.log(steps, scalars | {"eval/return": value})
+            scalars["rollout/ep_rew_mean"] = scalars["train/return"] = np.mean([episode["r"] for episode in episodes])
+            scalars["rollout/ep_len_mean"] = np.mean([episode["l"] for episode in episodes])
+        self._board.log(steps, scalars)
         self._board.flush()
         self._report(min(steps, job.recipe.steps))
-
-
-def _snapshot(model: Any) -> dict[str, np.ndarray]:
-    arrays = tensors.to_arrays(model.policy.state_dict(), "policy.")
-    arrays |= tensors.optimizer_arrays(model.policy.optimizer, "optimizer.")
-    if replay := getattr(model, "replay_buffer", None):
-        arrays |= {f"replay.{name}": getattr(replay, name) for name in _REPLAY}
-        arrays["replay.place"] = np.array([replay.pos, replay.full])
-    return arrays
-
-
-def _restore(model: Any, saved: storage.Stored) -> None:
-    model.num_timesteps = saved.meta["state"]["steps"]
-    model.policy.load_state_dict(tensors.with_prefix(saved.arrays, "policy."))
-    tensors.restore_optimizer(model.policy.optimizer, saved.arrays, "optimizer.")
-    if replay := getattr(model, "replay_buffer", None):
-        for name in _REPLAY:
-            getattr(replay, name)[:] = saved[f"replay.{name}"]
-        replay.pos, replay.full = int(saved["replay.place"][0]), bool(saved["replay.place"][1])

@@ -125,3 +125,7 @@ def test_an_agent_trained_on_other_bins_gets_a_warning(tiny, tmp_path):
     (tiny / "spec.toml").write_text((tiny / "spec.toml").read_text().replace("[0.45, 0.65]", "[0.4, 0.6]"))
     with pytest.warns(UserWarning, match="bin edges"):
         load_agent(tmp_path / "a.safetensors", tiny)
+
+
+def test_the_version_is_printed(cli):
+    assert cli("--version") == f"dtgym {dtgym.__version__}\n"

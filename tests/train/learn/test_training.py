@@ -1,8 +1,10 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,10 +13,12 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import dtgym
 from dtgym.agents import evaluate, load_agent
 from dtgym.support import storage
+from dtgym.train.learn import recipe as recipe_files
 from dtgym.train.learn.job import make_job
-from dtgym.train.learn.policy import export, make_model
+from dtgym.train.learn.policy import adopt, export, make_model
 from dtgym.train.learn.training import train
 
+SAMPLES = Path(__file__).parents[2] / "samples"
 TWIN = "dtshm/BridgeTwin-v0"
 
 
@@ -124,3 +128,64 @@ def test_bad_training_options_are_named(cli, tmp_path):
     assert "ppo.step: unknown key (did you mean 'steps'?)" in cli.error("train", "bridge", "--recipe", "r.toml")
     (tmp_path / "r.toml").write_text("[ppo.settings]\ngama = 0.5")
     assert "gama" in cli.error("train", "bridge", "--recipe", "r.toml")
+
+
+@pytest.mark.parametrize(
+    "setting", ["gamma = 7", "gae_lambda = -1", "n_epochs = 0", "clip_range = 0", "ent_coef = nan"]
+)
+def test_a_meaningless_setting_is_refused_by_name(setting, cli, tmp_path):
+    (tmp_path / "r.toml").write_text(f"[ppo.settings]\n{setting}")
+    assert f"settings.{setting.split()[0]}" in cli.error("train", "bridge", "--recipe", "r.toml")
+
+
+@pytest.mark.parametrize(("algorithm", "taken"), [("ppo", 2000), ("a2c", 2000), ("dqn", 2048)])
+def test_a_short_run_takes_the_steps_asked_for_and_goes_on_for_more(algorithm, taken, cli, tiny):
+    assert f"| {taken:,} " in cli("train", tiny, "--algo", algorithm, "--steps", 2000)
+    first = cli.json("train", tiny, "--algo", algorithm, "--steps", 2000)[0]
+    more = cli.json("train", tiny, "--algo", algorithm, "--steps", 3000)[0]
+    assert (first["skipped"], more["skipped"]) == (True, False)
+    assert 3000 <= more["steps"] < 3128 and more["return"] >= first["return"]
+    steps = [event.step for event in scalars(more["folder"], "eval/mean_reward")]
+    assert steps == sorted(steps) and taken in steps and steps[-1] == more["steps"]
+
+
+def test_tensorboard_has_the_usual_tags_of_stable_baselines3(cli, recipe, tiny):
+    (result,) = cli.json("train", tiny, "--recipe", recipe)
+    losses = ("train/loss", "train/value_loss", "train/entropy_loss", "train/policy_gradient_loss", "train/approx_kl")
+    assert all(scalars(result["folder"], tag) for tag in losses)
+    assert scalars(result["folder"], "rollout/ep_len_mean")[-1].value == 100
+    assert abs(scalars(result["folder"], "rollout/ep_rew_mean")[-1].value) < 1000
+    assert max(event.value for event in scalars(result["folder"], "eval/mean_reward")) == pytest.approx(
+        result["return"]
+    )
+
+
+def test_a_run_keeps_its_recipe_when_the_defaults_change(cli, tiny, tmp_path, monkeypatch):
+    cli("train", tiny, "--steps", 1000)
+    changed = tmp_path / "defaults.toml"
+    changed.write_text(recipe_files.DEFAULTS.read_text().replace("[64, 64]", "[8]").replace("0.99", "0.5"))
+    monkeypatch.setattr(recipe_files, "DEFAULTS", changed)
+    (result,) = cli.json("train", tiny, "--steps", 1500)
+    assert (result["steps"], result["recipe"]["hidden"], result["recipe"]["settings"]["gamma"]) == (
+        1500,
+        [64, 64],
+        0.99,
+    )
+    assert cli.json("train", tiny, "--steps", 500, "--seed", 1)[0]["recipe"]["hidden"] == [8]
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_a_model_can_take_over_exported_weights(algorithm, recipe, tmp_path):
+    job, scenario = make_job("beam", algorithm, tmp_path, lifetime=20, recipes=recipe), dtgym.load_scenario("beam")
+    first, second = (make_model(job, scenario, seed, 0.0, 1) for seed in (0, 1))
+    adopt(second, weights := export(first, scenario).weights)
+    for name, value in export(second, scenario).weights.items():
+        np.testing.assert_allclose(value, weights[name], atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 1], ids=["finished", "killed"])
+def test_runs_of_format_1_go_on_without_their_recipe_file(seed, cli, tiny, tmp_path):
+    shutil.copytree(SAMPLES / "format-1/runs", tmp_path / "runs")
+    before = storage.read(tmp_path / f"runs/tiny/ppo-seed{seed}/agent.safetensors", "agent").meta["recipe"]
+    (result,) = cli.json("train", tiny, "--seed", seed, "--steps", before["steps"] + 800)
+    assert result["steps"] >= before["steps"] + 800 and result["recipe"] | {"steps": 0} == before | {"steps": 0}
