@@ -11,8 +11,17 @@ from dtgym.support import moved as _moved
 from dtgym.support.errors import DtgymError
 from dtgym.support.version import VERSION as _VERSION
 from dtgym.twin.belief import BeliefFilter
+from dtgym.twin.readers import load_estimator
 
-__all__ = ["BeliefFilter", "DigitalTwin", "DtgymError", "load_scenario", "load_structure", "read_recording"]
+__all__ = [
+    "BeliefFilter",
+    "DigitalTwin",
+    "DtgymError",
+    "load_estimator",
+    "load_scenario",
+    "load_structure",
+    "read_recording",
+]
 __version__ = _VERSION
 
 # In a checkout, agents/, train/ and envs_data/ stand beside this folder; in a wheel they are inside it.

@@ -10,9 +10,11 @@ import numpy as np
 
 from dtgym import kernels
 from dtgym.asset.degradation import Assets
+from dtgym.asset.field_recorder import FieldRecorder
 from dtgym.asset.recorder import Recorder
 from dtgym.envs.sensing import Sensing
 from dtgym.physics.built import open_physics
+from dtgym.physics.built_field import open_field
 from dtgym.problem.scenario import load_scenario
 from dtgym.support import options
 from dtgym.support.batches import Rows
@@ -42,7 +44,11 @@ class Core:
         self.lifetime = None if lifetime is None else options.whole_number("lifetime", lifetime, 1)
         snr = self.physics.spec.recording.snr if snr is None else options.positive_number("snr", snr, infinite=True)
         self.assets = Assets(self.scenario, count)
-        self.recorder = Recorder(self.physics, self.assets, snr, threads)
+        if field := self.scenario.spec.scenario.field:
+            built = open_field(self.scenario.spec)
+            self.recorder: Recorder = FieldRecorder(self.physics, self.assets, snr, threads, built, field)
+        else:
+            self.recorder = Recorder(self.physics, self.assets, snr, threads)
         self.sensing = None if twin is None else self.make_sensing(**twin)
         self.twins = self.sensing.twins if self.sensing else None
         self.settings = {"scenario": self.scenario, "path": path, "snr": snr, "lifetime": self.lifetime}
@@ -122,6 +128,15 @@ class Core:
                 return self.recorder.record(rows)
             self.sensing.update(rows)
         return self.sensing.twins.observation(rows, self.assets.age[rows], self.lifetime)
+
+    def baseline(self, number: int) -> np.ndarray | None:
+        """A field asset's recordings from when it was healthy, if it has any."""
+        if not (isinstance(self.recorder, FieldRecorder) and self.recorder.baseline_steps):
+            return None
+        if not self.assets.seeds[number]:
+            raise gym.error.ResetNeeded("each reset() draws an asset and its baseline; call it first")
+        with stepping():
+            return self.recorder.baseline(number)
 
     @property
     def age(self) -> np.ndarray:

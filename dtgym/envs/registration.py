@@ -5,7 +5,14 @@ import gymnasium as gym
 from dtgym.envs.time_limit import DEFAULT_LIMIT
 
 ANY_TWIN = "dtshm/CustomTwin-v0"  # its `path` also takes a built-in scenario's name
-_SCENARIOS = {"Bridge": "bridge", "Beam": "beam", "BeamTwoActions": "beam-two-actions", "Custom": None}
+_SCENARIOS = {
+    "Bridge": "bridge",
+    "Beam": "beam",
+    "BeamTwoActions": "beam-two-actions",
+    "BridgeField": "bridge-field",
+    "BeamField": "beam-field",
+    "Custom": None,
+}
 
 
 def register() -> None:

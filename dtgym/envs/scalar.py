@@ -11,14 +11,14 @@ from dtgym.envs import time_limit
 from dtgym.envs.core import Core, one_info
 from dtgym.envs.render import METADATA, render
 from dtgym.envs.settings import OnCore
-from dtgym.envs.views import TwinView
+from dtgym.envs.views import AssetView, TwinView
 from dtgym.problem.scenario import NO_ACTION
 from dtgym.support.batches import ALL
 
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
 
-class AssetEnv(OnCore, gym.Env[np.ndarray, Any]):
+class AssetEnv(OnCore, AssetView, gym.Env[np.ndarray, Any]):
     """A structure that degrades at random, observed through its vibration recordings.
 
     Observation: float32 (recordings, samples, sensors), in mm or m/s^2, newly simulated at the true damage.

@@ -181,6 +181,12 @@ class AssetVectorEnv(OnCore, gym.vector.VectorEnv):
         for number, value in values.items():
             setattr(self.member(number), name, value)
 
+    @property
+    def baseline(self) -> np.ndarray | None:
+        """In the field, each asset's healthy recordings (num_envs, steps, recordings, samples, sensors)."""
+        baselines = self.get_attr("baseline")
+        return None if baselines[0] is None else np.array(baselines)
+
     def member(self, number: int) -> Member:
         """Environment `number` on its own. A negative number counts from the last."""
         number = range(self.num_envs)[number]

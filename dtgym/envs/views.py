@@ -1,4 +1,4 @@
-"""One environment's twin, as its user sees it."""
+"""One environment's asset and twin, as its user sees it."""
 
 import gymnasium as gym
 import numpy as np
@@ -8,12 +8,22 @@ from dtgym.twin.forecast import Forecast, unroll
 from dtgym.twin.twins import Twins
 
 
-class TwinView:
-    """What a twin environment, a member of a vector of them, and the `DigitalTwin` wrapper all offer."""
+class AssetView:
+    """What every environment, and every member of a vector of them, offers."""
 
     core: Core
-    twins: Twins
     _number = 0
+
+    @property
+    def baseline(self) -> np.ndarray | None:
+        """In the field, this asset's recordings (steps, recordings, samples, sensors) from when it was healthy."""
+        return self.core.baseline(self._number)
+
+
+class TwinView(AssetView):
+    """What a twin environment, a member of a vector of them, and the `DigitalTwin` wrapper all offer."""
+
+    twins: Twins
 
     @property
     def belief(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,15 @@ class Cases(Columns):
 
     def __len__(self) -> int:
         return len(self.region)
+
+    def perfectly_read(self) -> "Cases":
+        """The same steps, with sensors that have no error."""
+        return replace(self, gains=np.ones_like(self.gains), offsets=np.zeros_like(self.offsets))
+
+    def as_one_step(self) -> "Cases":
+        """Steps that share their stiffness and damping, as one step that has all their recordings."""
+        load, axles, offsets = (np.concatenate(each)[None] for each in (self.load, self.axles, self.offsets))
+        return replace(self[:1], load=load, axles=axles, offsets=offsets)
 
     def as_read(self, responses: np.ndarray) -> np.ndarray:
         """What sensors with these gains and offsets make of the true responses (n, k, samples, sensors)."""

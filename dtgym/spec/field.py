@@ -6,6 +6,7 @@ Each spread is the standard deviation of a Gaussian draw. The defaults are ordin
 from itertools import pairwise
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, Strict, model_validator
 
 from dtgym.spec.base import Count, NonNegative, Number, Positive, Probability, Table
@@ -31,6 +32,13 @@ class Temperature(Table):
         (35.0, 0.95),
     ]
 
+    @property
+    def factors(self) -> tuple[float, float]:
+        """The least and the largest factor on the stiffness, within two standard deviations of the seasons."""
+        reach = self.swing + 2 * self.std
+        factors = np.interp(np.linspace(self.mean - reach, self.mean + reach, 101), *np.transpose(self.stiffness))
+        return float(factors.min()), float(factors.max())
+
     @model_validator(mode="after")
     def _rising(self) -> Self:
         if any(colder[0] >= warmer[0] for colder, warmer in pairwise(self.stiffness)):
@@ -53,3 +61,14 @@ class FieldSpec(Table):
     offset: Annotated[NonNegative, Field(le=100)] = 0.1
 
     baseline_steps: Annotated[Count, Field(ge=0, le=100)] = 10
+
+    def beyond(self, known: Self) -> str | None:
+        """The first of the `known` conditions that these go beyond, as "gain = 0.02, not 0.05"."""
+        for name in ("young", "region_stiffness", "springs", "damping", "gain", "dead", "axle_mass"):
+            if getattr(self, name) > getattr(known, name):  # offsets are taken off exactly, so any will do
+                return f"{name} = {getattr(known, name):g}, not {getattr(self, name):g}"
+        (least, most), (known_least, known_most) = self.temperature.factors, known.temperature.factors
+        if least < known_least - 1e-3 or most > known_most + 1e-3:
+            wider = f"{least:.3g} to {most:.3g}"
+            return f"temperatures that scale the stiffness by {known_least:.3g} to {known_most:.3g}, not {wider}"
+        return None

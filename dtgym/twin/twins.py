@@ -10,7 +10,8 @@ from dtgym.problem.scenario import Scenario
 from dtgym.support import options
 from dtgym.support.batches import Rows
 from dtgym.twin.belief import BinBeliefs
-from dtgym.twin.estimate import Estimate, IdealReader
+from dtgym.twin.estimate import Estimate
+from dtgym.twin.readers import open_reader
 
 SENSING = ("recordings", "sampled", "perfect")
 
@@ -32,7 +33,7 @@ class Twins:
     ) -> None:
         self.scenario, self.sensing = scenario, options.choice("sensing", sensing, SENSING)
         self.settings = {"network": network, "confusion": confusion, "sensing": sensing, "device": device}
-        self.reader = IdealReader(physics, network, device, threads)
+        self.reader = open_reader(scenario, physics, count, network, device, threads)
         self.confusion = self.reader.outcomes.confusion(scenario) if confusion is None else confusion
         self.filter = BinBeliefs(scenario, self.confusion, count, certain=sensing == "perfect")
         self.latest = Estimate.empty(count)
@@ -64,4 +65,5 @@ class Twins:
         return gym.spaces.Box(0.0, 1.0, (size,), np.float32)
 
     def info(self) -> dict[str, np.ndarray]:
-        return {"estimate": self.estimates}
+        """The latest estimate: its digital state, and its continuous damage with that damage's spread."""
+        return {"estimate": self.estimates, "estimated_damage": self.latest.damage, "spread": self.latest.spread}

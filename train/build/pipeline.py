@@ -1,18 +1,34 @@
 """`dtgym build`: every stage in order. A stage whose inputs have not changed is skipped."""
 
+import json
 import logging
+import os
+import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dtgym.physics.built import open_physics
+from dtgym.physics.built_field import open_field
 from dtgym.physics.mesh import MESH_FILE
 from dtgym.problem.scenario import Scenario
-from dtgym.spec.load import BUILT_IN, IN_CHECKOUT, SPEC_FILE, Spec, load_spec
+from dtgym.spec.load import (
+    BUILT_IN,
+    FIELD_FILE,
+    IN_CHECKOUT,
+    SPEC_FILE,
+    Spec,
+    built_in_names,
+    load_spec,
+    read_toml,
+    unicode_text,
+)
 from dtgym.support import options, storage
 from dtgym.support.errors import DtgymError
-from dtgym.train.build import assessment
+from dtgym.train.build import assessment, field_assessment
+from dtgym.train.build.field_reduction import reduce_field
 from dtgym.train.build.mesh_files import mesh_of
 from dtgym.train.build.reduction import modal_model, reduce
 from dtgym.train.build.tuning import tune
@@ -28,13 +44,46 @@ _QUICK = {
     "noise_draws": 2,
     "paper_recordings": 64,
     "paper_epochs": 1,
+    "field_snapshots": 1,
+    "field_epochs": 1,
+    "field_confusion_assets": 20,
+    "field_test_assets": 2,
 }
 
 
 def build(source: str, out: Path | None, network: str = "compact", device: str = "auto", quick: bool = False) -> dict:
-    """Build the physics and one kind of network, and give a summary of how good they are."""
+    """Build the physics, one kind of network and any field twin, and give a summary of how good they are."""
     options.choice("network", network, NETWORKS)
     work = _prepare(load_spec(source), out, options.torch_device(device), quick)
+    summary: dict[str, Any] = {"folder": str(work.folder), "quick": quick, "seconds": 0}
+    if work.spec.owner == work.spec.path:
+        summary |= _build_ideal(work, network)
+    if work.spec.scenario.field:
+        summary["field"] = field = _build_field(work)
+        summary["seconds"] += field["seconds"]
+    return summary
+
+
+def _build_field(work: Workspace) -> dict[str, Any]:
+    reduced = reduce_field(work)
+    built, scenario = open_field(work.spec), Scenario(work.spec)
+
+    from dtgym.train.build.train_field import train_field  # imports PyTorch
+
+    weights = train_field(work, built.stepper, work.conditions, built.inputs)
+    outcomes = field_assessment.measure_outcomes(work, built, weights)
+    test = field_assessment.measure_full_order(work, built, outcomes)
+    return {
+        "modes": [model.dofs for model in built.stepper.models.values()],
+        **{name: test.meta[name] for name in ("worst_sensor_error", "recordings", "median_damage_difference")},
+        "epochs": weights.meta["epochs"],
+        "reduced_order": field_assessment.scores(outcomes, scenario),
+        "full_order": field_assessment.scores(test, scenario),
+        "seconds": round(sum(stage.meta["seconds"] for stage in (reduced, weights, outcomes, test))),
+    }
+
+
+def _build_ideal(work: Workspace, network: str) -> dict[str, Any]:
     reduced = reduce(work)
     modal, simulator = modal_model(work, reduced), tune(work, reduced)
     physics, scenario = open_physics(work.spec), Scenario(work.spec)
@@ -50,8 +99,6 @@ def build(source: str, out: Path | None, network: str = "compact", device: str =
     stages = (reduced, modal, simulator, validation, weights, outcomes, test)
     errors = ("overall_error", "worst_recording_error", "worst_sensor_error", "refined")
     return {
-        "folder": str(work.spec.folder),
-        "quick": quick,
         "dofs": reduced.meta["dofs"],
         "frequencies": reduced.meta["frequencies"],
         "modes": physics.reduced.dofs,
@@ -69,26 +116,42 @@ def build(source: str, out: Path | None, network: str = "compact", device: str =
 
 def _prepare(spec: Spec, out: Path | None, device: str, quick: bool) -> Workspace:
     """Check the input, and only then set up the folder: a copy of the TOML, and of the mesh if it is a file."""
-    if spec.owner != spec.path:
+    borrows = spec.owner != spec.path
+    if borrows and not spec.scenario.field:
         raise DtgymError(f"{spec.path} needs no build: use it as it is. Its structure is that of {spec.folder}")
+    if borrows:
+        open_physics(spec)  # the lender must be built first
     in_place = spec.path.name == SPEC_FILE and not quick
-    if spec.folder.parent == BUILT_IN and not IN_CHECKOUT:
+    if spec.path.parent.parent == BUILT_IN and not IN_CHECKOUT:
         in_place = False  # an installed package is never written to
-    folder = (out or (spec.folder if in_place else Path("runs", spec.slug, "quick" if quick else "model"))).resolve()
+    default = spec.path.parent if in_place else Path("runs", spec.slug, "quick" if quick else "model")
+    folder = (out or default).resolve()
+    if borrows and folder in (spec.folder, spec.field_lender):
+        raise DtgymError(f"{folder} is the folder that {spec.path.name} borrows from; choose another --out")
     settings = spec.build.model_copy(update=_QUICK) if quick else spec.build
     copy = folder / SPEC_FILE
-    work = Workspace(replace(spec, path=copy, owner=copy, build=settings), mesh_of(spec), device, quick)
+    moved = replace(spec, path=copy, owner=spec.owner if borrows else copy, build=settings)
+    work = Workspace(moved, mesh_of(spec), device, quick)
     _ = work.full_order  # assembling finds the faults of the geometry
-    built = folder / "reduced.npz"
-    if quick and built.is_file() and not storage.read(built, "reduced", "delete it").meta.get("quick"):
-        raise DtgymError(f"{folder} holds a full build, which --quick would replace; choose another --out")
+    for built, kind in ((folder / "reduced.npz", "reduced"), (folder / FIELD_FILE, "field")):
+        if quick and built.is_file() and not storage.read(built, kind, "delete it").meta.get("quick"):
+            raise DtgymError(f"{folder} holds a full build, which --quick would replace; choose another --out")
 
-    text = spec.path.read_bytes()
+    text = _text_for(spec, folder)
     if (old := copy.read_bytes() if copy.is_file() else None) != text:
         if old is not None:  # it may hold the user's edits
             storage.write_bytes(kept := folder / f"spec.replaced-{storage.fingerprint(old.hex())[:8]}.toml", old)
             logging.getLogger("dtgym").warning("Replacing %s; the old one is kept as %s.", copy, kept.name)
         storage.write_bytes(copy, text)
-    if spec.structure.geometry.mesh:
+    if spec.structure.geometry.mesh and not borrows:
         work.stage(folder / MESH_FILE, "mesh", work.key(), lambda: (work.mesh.arrays(), {}))
     return work
+
+
+def _text_for(spec: Spec, folder: Path) -> bytes:
+    """The TOML as it must read in `folder`: a structure that it names by a path must be found from there."""
+    lender, text = read_toml(spec.path)["structure"], spec.path.read_bytes()
+    if not isinstance(lender, str) or lender in built_in_names() or folder == spec.path.parent:
+        return text
+    line = f"structure = {json.dumps(os.path.relpath(spec.path.parent / lender, folder), ensure_ascii=False)}"
+    return re.sub(r"""(?m)^\s*["']?structure["']?\s*=.*$""", lambda _: line, unicode_text(text), count=1).encode()

@@ -30,10 +30,8 @@ def reduce(work: Workspace) -> storage.Stored:
     def make() -> Result:
         count = max(settings.snapshots, len(work.spec.structure.regions) + 1)
         design = balanced_design(work.spec.structure, count, 1, work.rng("snapshots"))
-        solves = [
-            work.stage(work.scratch / f"snapshot-{n}.npz", "snapshot", key, partial(_snapshot, work, design[n : n + 1]))
-            for n in track(range(count), "Full-order snapshots")
-        ]
+        tasks = [partial(_snapshot, case=design[n : n + 1]) for n in range(count)]
+        solves = work.solve_all("snapshot", "snapshot", key, tasks, "Full-order snapshots")
         basis, _ = pod(np.hstack([solve["modes"] for solve in solves]), settings.pod_tolerance)
         reduced = ReducedModel.project(work.full_order, basis)
         meta = {

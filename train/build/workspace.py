@@ -2,9 +2,9 @@
 
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from dtgym.physics.varied import VariedModel
 from dtgym.spec.load import Spec
 from dtgym.support import storage
 from dtgym.support.errors import DtgymError
+from dtgym.support.progress import track
 
 Result = tuple[dict[str, np.ndarray], dict[str, Any]]
 
@@ -78,6 +79,16 @@ class Workspace:
         stamp = {"inputs": key, "structure": self.spec.structure_hash, "seed": self.spec.build.seed}
         storage.write(path, kind, arrays, **{**stamp, "seconds": round(time.perf_counter() - start, 2), **meta})
         return storage.read(path, kind)
+
+    def solve_all(self, name: str, kind: str, key: str, tasks: Sequence["Task"], title: str) -> list[storage.Stored]:
+        """The results of full-order solves. Each is stored as it ends, so a build that is killed loses none."""
+        return [
+            self.stage(self.scratch / f"{name}-{number}.npz", kind, key, partial(tasks[number], self))
+            for number in track(range(len(tasks)), title)
+        ]
+
+
+Task = Callable[[Workspace], Result]
 
 
 def current(path: Path, kind: str, key: str) -> storage.Stored | None:

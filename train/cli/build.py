@@ -42,6 +42,34 @@ def _model_line(result: dict[str, Any]) -> str:
 
 
 def _summary(result: dict[str, Any]) -> list[str]:
+    lines = _ideal_lines(result) if "dofs" in result else []
+    if "field" in result:
+        lines += _field_lines(result["field"], result["quick"])
+    lines.append(f"Built in {result['folder']}; its stages took {result['seconds'] / 60:.1f} min.")
+    if result["quick"]:
+        lines.append("Warning: --quick only tries the pipeline. Build without it before you use any result.")
+    return lines
+
+
+def _field_lines(field: dict[str, Any], quick: bool) -> list[str]:
+    lines = [
+        f"Field models: {min(field['modes'])} to {max(field['modes'])} modes. The worst sensor in "
+        f"{field['recordings']:,} full-order recordings of unseen assets is off by {field['worst_sensor_error']:.3%}."
+    ]
+    for name, rows in (("reduced-model", field["reduced_order"]), ("full-order", field["full_order"][-1:])):
+        lines.append(f"The field estimator on {rows[0]['assets']:,} unseen {name} assets:")
+        lines += [
+            f"  baseline of {row['baseline_steps']:2}: {row['accuracy']:.1%} of states right "
+            f"({row['interval'][0]:.1%} to {row['interval'][1]:.1%}), {row['false_alarms']:.2%} of healthy called "
+            f"damaged, {row['coverage']:.1%} of damages in the 90% interval"
+            for row in rows
+        ]
+    if field["worst_sensor_error"] > 5e-3 and not quick:
+        lines.append("Warning: the field models are coarse. Raise build.field_snapshots, or lower build.pod_tolerance.")
+    return lines
+
+
+def _ideal_lines(result: dict[str, Any]) -> list[str]:
     lines, test = [_model_line(result)], result["full_order"]
     low, high = test["interval"]
     if refined := result["refined"]:
@@ -55,11 +83,8 @@ def _summary(result: dict[str, Any]) -> list[str]:
         f"States that the {result['network']} network gets right:",
         f"  {test['accuracy']:.2%} on noisy full-order recordings (95% interval {low:.2%} to {high:.2%}),",
         f"  {result['reduced_order_accuracy']:.2%} in {result['confusion_steps']:,} reduced-model steps.",
-        f"Built in {result['folder']}; its stages took {result['seconds'] / 60:.1f} min.",
     ]
-    if result["quick"]:
-        lines.append("Warning: --quick only tries the pipeline. Build without it before you use any result.")
-    elif result["overall_error"] > 1e-3 or result["worst_sensor_error"] > 5e-3:
+    if not result["quick"] and (result["overall_error"] > 1e-3 or result["worst_sensor_error"] > 5e-3):
         lines.append("Warning: the reduced model is coarse. Raise build.snapshots, or lower build.pod_tolerance.")
     if result["worst_sensor"] and result["worst_sensor_error"] > max(5e-3, 100 * result["worst_recording_error"]):
         lines.append(f"Warning: sensor {result['worst_sensor']} is far off. If it reads almost nothing, move it.")
