@@ -30,29 +30,38 @@ _FACTORS = {
 
 
 def sensor_readings(
-    recording: Recording, spec: StructureSpec, mapping: Mapping[str, str], unit: str | None
+    recording: Recording, spec: StructureSpec, mapping: Mapping[str, str], unit: str | None, absent: float | None = None
 ) -> np.ndarray:
     """The readings (samples, sensors) in mm or m/s^2.
 
     `mapping` gives, for a sensor's name, a channel's name or its number from 1. `unit` serves channels that state
-    none; without it they are taken to be in the structure's units.
+    none; without it they are taken to be in the structure's units. With `absent`, a sensor that has no channel reads
+    that value, unless most have none: then the names must be wrong.
     """
     names = [_plain(sensor.name) for sensor in spec.sensors]
     wanted = {_plain(sensor): channel for sensor, channel in mapping.items()}
     if unknown := sorted(wanted.keys() - set(names)):
         known = ", ".join(sensor.name for sensor in spec.sensors)
         raise DtgymError(f"--map names the sensor {unknown[0]!r}; the sensors are {known}")
+    sensors = spec.sensors
+    if absent is not None:
+        present = wanted.keys() | {_plain(channel) for channel in recording.channels}
+        found = [sensor for sensor in sensors if _plain(sensor.name) in present]
+        sensors = found if len(found) > len(sensors) / 2 else sensors
     if any(recording.channels) or wanted:
-        columns = [_column(recording, sensor, wanted.get(_plain(sensor.name))) for sensor in spec.sensors]
+        columns = [_column(recording, sensor, wanted.get(_plain(sensor.name))) for sensor in sensors]
     elif len(recording.channels) == len(names):
         columns = list(range(len(names)))
     else:
         raise DtgymError(f"it has {len(recording.channels)} unnamed channels for {len(names)} sensors; use --map")
     if len(set(columns)) < len(columns):
-        twice = [s.name for s, column in zip(spec.sensors, columns, strict=True) if columns.count(column) > 1]
+        twice = [sensor.name for sensor, column in zip(sensors, columns, strict=True) if columns.count(column) > 1]
         raise DtgymError(f"the sensors {' and '.join(twice)} would read the same channel; correct --map")
-    factors = [_factor(recording.units[column] or unit, s) for s, column in zip(spec.sensors, columns, strict=True)]
-    return recording.values[:, columns] * factors
+    readings = np.full((len(recording.values), len(names)), absent, float)
+    for sensor, column in zip(sensors, columns, strict=True):
+        factor = _factor(recording.units[column] or unit, sensor)
+        readings[:, spec.sensors.index(sensor)] = recording.values[:, column] * factor
+    return readings
 
 
 def _plain(name: str) -> str:

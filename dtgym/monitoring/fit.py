@@ -52,17 +52,23 @@ class Fitter:
         independent = self.samples * min(1.0, stride)
         return _ALLOWANCE * chdtri(independent, _FALSE_ALARM) / independent
 
-    def fit(self, values: np.ndarray, starts: range, used: np.ndarray) -> Fit:
-        """The best fit to the `used` sensors of values (n, sensors) at the model's rate, from one of `starts`."""
-        windows = values[(np.array(starts)[:, None] + np.arange(self.samples)).clip(0, len(values) - 1)]
-        scores = self._bank @ _standardise(windows * used).T
+    def windows(self, values: np.ndarray, starts: range) -> np.ndarray:
+        """The stretches (starts, samples, sensors) of values (n, sensors) that begin at each of `starts`."""
+        return values[(np.array(starts)[:, None] + np.arange(self.samples)).clip(0, len(values) - 1)]
+
+    def rough(self, values: np.ndarray, starts: range, used: np.ndarray) -> Fit:
+        """A fit whose pace and start are right, though its damage may not be."""
+        scores = self._bank @ standardise(self.windows(values, starts) * used).T
         state, pace, start = np.unravel_index(scores.argmax(), (len(self._states), len(self._bank_paces), len(starts)))
-        rough = self._refine(
+        return self._refine(
             values, used, *self._states[state], float(self._bank_paces[pace]), starts[start], starts.step
         )
 
+    def fit(self, values: np.ndarray, starts: range, used: np.ndarray) -> Fit:
+        """The best fit to the `used` sensors of values (n, sensors) at the model's rate, from one of `starts`."""
+        rough = self.rough(values, starts, used)
         # Damage changes a recording far less than a wrong pace or start does, so it is searched again with those known.
-        scores = self._patterns(np.array([rough.pace])) @ _standardise(rough.data[None] * used)[0]
+        scores = self._patterns(np.array([rough.pace])) @ standardise(rough.data[None] * used)[0]
         leaders: dict[int, float] = {}
         for state in np.argsort(-scores):
             leaders.setdefault(*self._states[state])
@@ -79,7 +85,7 @@ class Fitter:
         """Standardised recordings of every state of the grid at each of these paces."""
         regions = range(len(self.physics.spec.regions) + 1)
         return np.concatenate(
-            [_standardise(self._simulate(r, self._damages if r else self._damages[:1], paces)) for r in regions]
+            [standardise(self._simulate(r, self._damages if r else self._damages[:1], paces)) for r in regions]
         )
 
     def _refine(
@@ -125,7 +131,7 @@ class Fitter:
         return self.physics.simulator.simulate(region, damages, load).reshape(-1, *self.physics.shape[1:])
 
 
-def _standardise(recordings: np.ndarray) -> np.ndarray:
+def standardise(recordings: np.ndarray) -> np.ndarray:
     """Rows whose products are sums of the sensors' correlations, so that no offset or scale can mislead the search."""
     centred = recordings - recordings.mean(axis=1, keepdims=True)
     centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)

@@ -1,6 +1,7 @@
 """The journal: a twin's history in SQLite, whose transactions make it safe from kills and from other writers."""
 
 import datetime
+import io
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,10 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from dtgym.monitoring.commissioning import Baseline
+from dtgym.monitoring.unknowns import Knowledge
 from dtgym.support import storage
 from dtgym.support.errors import DtgymError
 from dtgym.support.version import VERSION
@@ -20,6 +25,13 @@ _TABLES = (
     "CREATE TABLE recordings (digest TEXT PRIMARY KEY, step INTEGER NOT NULL REFERENCES steps)",
     "CREATE TABLE flagged (time TEXT NOT NULL, files TEXT NOT NULL, reason TEXT NOT NULL)",
 )
+# A journal from release 1.0 lacks these, and gains them with its next step. That release ignores them.
+_LATER_TABLES = (
+    "CREATE TABLE IF NOT EXISTS details (step INTEGER PRIMARY KEY REFERENCES steps, spread REAL,"
+    " baseline_steps INTEGER NOT NULL, notes TEXT NOT NULL)",
+    "CREATE TABLE IF NOT EXISTS baseline (time TEXT NOT NULL, files TEXT NOT NULL, digests TEXT NOT NULL,"
+    " arrays BLOB NOT NULL)",
+)
 
 
 @dataclass(frozen=True)
@@ -31,36 +43,67 @@ class Entry:
     network: str
     region: int
     damage: float
+    spread: float | None = None
+    baseline_steps: int = 0
+    notes: Sequence[str] = ()
 
 
 class Journal:
-    """The history of one structure, whose hash is `structure`. Steps count from 1."""
+    """The history of one structure, whose hash is `structure`. Steps count from 1. The first write makes the file."""
 
     def __init__(self, path: Path, name: str, structure: str) -> None:
-        self.path = path
-        with self._transaction() as db:
-            if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                for table in _TABLES:
-                    db.execute(table)
-                db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-                db.execute(f"PRAGMA user_version = {storage.FORMAT}")
-                db.executemany(
-                    "INSERT INTO meta VALUES (?, ?)", {"name": name, "structure": structure, "dtgym": VERSION}.items()
-                )
-            if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-                raise DtgymError(f"{path}: it is a database, but not a dtgym journal")
-            storage.check_format(path, db.execute("PRAGMA user_version").fetchone()[0])
-            whole = path.stat().st_size % db.execute("PRAGMA page_size").fetchone()[0] == 0
-            if not whole or db.execute("PRAGMA quick_check").fetchone()[0] != "ok":
-                raise DtgymError(f"{path}: the journal is damaged; restore it from a backup")
-            meta = dict(db.execute("SELECT key, value FROM meta"))
-            if meta.get("structure") != structure:
-                raise DtgymError(f"{path}: it is the journal of another structure ({meta.get('name')}); use a new one")
+        self.path, self._meta, self._checked = path, {"name": name, "structure": structure, "dtgym": VERSION}, False
+        self.entries()
+
+    def _prepare(self, db: sqlite3.Connection) -> None:
+        """Lay out a new journal, or check one that exists."""
+        path = self.path
+        if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            for table in _TABLES:
+                db.execute(table)
+            db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+            db.execute(f"PRAGMA user_version = {storage.FORMAT}")
+            db.executemany("INSERT INTO meta VALUES (?, ?)", self._meta.items())
+        if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            raise DtgymError(f"{path}: it is a database, but not a dtgym journal")
+        storage.check_format(path, db.execute("PRAGMA user_version").fetchone()[0])
+        whole = path.stat().st_size % db.execute("PRAGMA page_size").fetchone()[0] == 0
+        if not whole or db.execute("PRAGMA quick_check").fetchone()[0] != "ok":
+            raise DtgymError(f"{path}: the journal is damaged; restore it from a backup")
+        meta = dict(db.execute("SELECT key, value FROM meta"))
+        if meta.get("structure") != self._meta["structure"]:
+            raise DtgymError(f"{path}: it is the journal of another structure ({meta.get('name')}); use a new one")
+        self._checked = True
+
+    def _read(self, query: str, *values: str) -> list[tuple]:
+        """The rows of a query. It leaves the file as it is, or absent: tables that it lacks are there only meanwhile."""
+        if not self.path.exists():
+            return []
+        with self._transaction(end="ROLLBACK") as db:
+            return db.execute(query, values).fetchall()
 
     def entries(self) -> list[Entry]:
+        rows = self._read(
+            "SELECT files, action, network, region, damage, spread, coalesce(baseline_steps, 0), coalesce(notes, '[]')"
+            " FROM steps LEFT JOIN details USING (step) ORDER BY step"
+        )
+        return [Entry(json.loads(files), *rest, json.loads(notes)) for files, *rest, notes in rows]  # type: ignore[call-arg]
+
+    def baseline(self) -> Baseline | None:
+        for files, digests, blob in self._read("SELECT files, digests, arrays FROM baseline"):
+            with np.load(io.BytesIO(blob), allow_pickle=False) as arrays:
+                known = Knowledge(arrays["mean"], arrays["covariance"], float(arrays["stiffness"]))
+                return Baseline(json.loads(files), json.loads(digests), arrays["steps"], known)
+        return None
+
+    def commission(self, baseline: Baseline) -> None:
+        """Keep the asset's one baseline."""
+        np.savez(blob := io.BytesIO(), steps=baseline.steps, **vars(baseline.known))
         with self._transaction() as db:
-            rows = db.execute("SELECT files, action, network, region, damage FROM steps ORDER BY step").fetchall()
-        return [Entry(json.loads(files), *rest) for files, *rest in rows]
+            if db.execute("SELECT count(*) FROM baseline").fetchone()[0]:
+                raise DtgymError(f"{self.path}: another call has just given it a baseline")
+            row = (_now(), json.dumps(baseline.files), json.dumps(baseline.digests), blob.getvalue())
+            db.execute("INSERT INTO baseline VALUES (?, ?, ?, ?)", row)
 
     def add(self, entry: Entry, digests: Sequence[str]) -> tuple[int, bool]:
         """The step that holds these recordings, and whether it is new. Once this returns, the step is on disk."""
@@ -71,13 +114,14 @@ class Journal:
             row = (_now(), json.dumps(entry.files), entry.action, entry.network, entry.region, entry.damage)
             step = db.execute("INSERT INTO steps VALUES (NULL, ?, ?, ?, ?, ?, ?)", row).lastrowid or 0
             db.executemany("INSERT INTO recordings VALUES (?, ?)", [(digest, step) for digest in digests])
+            details = (step, entry.spread, entry.baseline_steps, json.dumps(entry.notes))
+            db.execute("INSERT INTO details VALUES (?, ?, ?, ?)", details)
         return step, True
 
     def action_before(self, digest: str) -> tuple[int, str] | None:
         """The step that holds this recording, and the action that came before it."""
-        with self._transaction() as db:
-            query = "SELECT step, action FROM recordings JOIN steps USING (step) WHERE digest = ?"
-            return db.execute(query, (digest,)).fetchone()
+        rows = self._read("SELECT step, action FROM recordings JOIN steps USING (step) WHERE digest = ?", digest)
+        return rows[0] if rows else None
 
     def flag(self, files: Sequence[str], reason: str) -> int:
         """Note a refusal. Returns the number of the last accepted step."""
@@ -89,14 +133,18 @@ class Journal:
             return int(db.execute("SELECT count(*) FROM steps").fetchone()[0])
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def _transaction(self, end: str = "COMMIT") -> Iterator[sqlite3.Connection]:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with closing(sqlite3.connect(self.path, timeout=60, isolation_level=None)) as db:
                 db.execute("PRAGMA synchronous = EXTRA")
                 db.execute("BEGIN IMMEDIATE")  # writers queue here, so looking and adding are one act
+                if not (self._checked and self.path.stat().st_size):
+                    self._prepare(db)
+                for table in _LATER_TABLES:
+                    db.execute(table)
                 yield db
-                db.execute("COMMIT")
+                db.execute(end)
         except (OSError, sqlite3.OperationalError) as error:
             raise DtgymError(f"{self.path}: cannot use the journal ({error})") from None
         except sqlite3.Error as error:

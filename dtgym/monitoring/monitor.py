@@ -1,35 +1,34 @@
 """The paper's online algorithm on files: recordings -> check -> estimate -> journal -> belief."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from dtgym.monitoring.channels import sensor_readings
+from dtgym.monitoring import commissioning
+from dtgym.monitoring.asset_fit import AssetFitter
+from dtgym.monitoring.field_inspection import inspect_in_field
+from dtgym.monitoring.files import FileOptions, Readings, read_all
 from dtgym.monitoring.fit import Fit, Fitter
 from dtgym.monitoring.inspection import Inspection, inspect
 from dtgym.monitoring.journal import Entry, Journal
 from dtgym.physics.built import open_physics
+from dtgym.physics.built_field import open_field
 from dtgym.problem.scenario import NO_ACTION, Scenario
-from dtgym.recordings import Recording, read_recordings
-from dtgym.support import options, storage
+from dtgym.support import options
 from dtgym.support.errors import DtgymError
 from dtgym.support.threads import single_threaded
+from dtgym.twin import readers
 from dtgym.twin.belief import Bayes
-from dtgym.twin.estimate import Estimator, stored_confusion
+from dtgym.twin.estimate import IdealReader
+from dtgym.twin.field_estimate import FieldReader
 
-
-@dataclass(frozen=True)
-class FileOptions:
-    """How to read the files. `unit` and `rate` (Hz) serve those that state none; `reader` goes to `read_recordings`."""
-
-    mapping: Mapping[str, str] = field(default_factory=dict)
-    unit: str | None = None
-    rate: float | None = None
-    reader: Mapping[str, Any] = field(default_factory=dict)
+_FIELD = "field"  # the network's name in the journal
 
 
 @dataclass(frozen=True)
@@ -56,23 +55,61 @@ class Monitor:
     """A twin whose memory is a journal."""
 
     def __init__(self, scenario: Scenario, journal: Path, network: str = "compact", snr: float | None = None) -> None:
-        self.scenario, self.physics = scenario, open_physics(scenario.spec)
-        self._snr = self.physics.spec.recording.snr if snr is None else options.positive_number("snr", snr)
-        self._estimator = Estimator(self.physics, network)
+        self.scenario, self.physics, self._field = scenario, open_physics(scenario.spec), scenario.spec.scenario.field
+        built_for = self.physics.spec.recording.snr
+        self._snr = built_for if snr is None else options.positive_number("snr", snr)
+        if self._snr < built_for:
+            warnings.warn(f"the belief is overconfident: the estimator was measured at snr={built_for:g}", stacklevel=2)
+        self._readers: dict[tuple[str, int], readers.Reader] = {}
+        self._network = _FIELD if self._field and network == "compact" else network
+        if self._network != _FIELD:
+            self._readers[network, 0] = readers.open_reader(scenario, self.physics, 1, network)
         self.journal = Journal(journal, scenario.name, scenario.spec.structure_hash)
-        self._filters: dict[str, Bayes] = {}
-        self._filter(network)
+        self.baseline = self.journal.baseline() if self._field else None
+        self.reader(self._network, self._baseline_steps)
         self.history()  # whatever would stop the report must do so before a step is stored
 
-    def _filter(self, network: str) -> Bayes:
-        if network not in self._filters:
-            counts = stored_confusion(self.physics, network, self.scenario)
-            self._filters[network] = Bayes(self.scenario.transitions, counts)
-        return self._filters[network]
+    @property
+    def _baseline_steps(self) -> int:
+        return len(self.baseline.steps) if self.baseline else 0
+
+    def reader(self, network: str, baseline_steps: int) -> readers.Reader:
+        """The reader that made a step of the journal, which knows how it errs."""
+        if (key := (network, baseline_steps)) in self._readers:
+            return self._readers[key]
+        if network != _FIELD:
+            return self._readers.setdefault(key, IdealReader(self.physics, network, "cpu", 1))
+        if not self._field:
+            raise DtgymError(f"{self.journal.path}: it holds steps of a field twin; open it with that field scenario")
+        reader = readers.open_reader(self.scenario, self.physics, 1, baseline_steps=baseline_steps)
+        if self.baseline and baseline_steps and isinstance(reader, FieldReader):
+            readers.commission(reader, self.baseline.steps)
+        return self._readers.setdefault(key, reader)
 
     @cached_property
     def _fitter(self) -> Fitter:
         return Fitter(self.physics, self._snr)
+
+    def _asset_fitter(self) -> AssetFitter:
+        fitter = AssetFitter(self._fitter, open_field(self.scenario.spec).stepper, self._field)
+        if self.baseline:
+            fitter.known = self.baseline.known.loosened()
+        return fitter
+
+    def commission(self, paths: Iterable[Path], how: FileOptions) -> None:
+        """Check a baseline, and judge later recordings against it. `assimilate` stores it, with the first steps."""
+        if not self._field:
+            raise DtgymError(f"--baseline needs a field scenario, such as bridge-field; {self.scenario.name} is none")
+        recordings = list(read_all(paths, self.physics.spec, how, absent=0.0))
+        if self.baseline:
+            if {recording.digest for recording in recordings} != set(self.baseline.digests):
+                raise DtgymError(
+                    f"{self.journal.path} has another baseline; leave out --baseline, or use a new journal"
+                )
+            return
+        with single_threaded:
+            self.baseline = commissioning.commission(self._asset_fitter(), recordings)
+        self.reader(_FIELD, self._baseline_steps)
 
     def action_number(self, name: str) -> int:
         names = [action.casefold() for action in self.scenario.actions]
@@ -82,40 +119,27 @@ class Monitor:
 
     def check(self, paths: Iterable[Path], how: FileOptions) -> list[list[Checked]]:
         """Read and check every recording, and group them into steps. A bad file stops this before any is stored."""
-        checked, each = [], self.physics.shape[0]
-        if how.rate is not None:
-            options.positive_number("rate", how.rate)
-        for path in paths:
-            recordings = read_recordings(path, **how.reader)
-            for number, recording in enumerate(recordings, 1):
-                name = path.name if len(recordings) == 1 else f"{path.name}[{number}]"
-                try:
-                    checked.append(self._check_one(name, recording, how))
-                except DtgymError as error:
-                    raise DtgymError(f"{path}: {error}") from None
+        recordings = read_all(paths, self.physics.spec, how, absent=0.0 if self._field else None)
+        checked, each = [Checked(one.name, one.digest, self._inspect(one)) for one in recordings], self.physics.shape[0]
         if len(checked) % each:
             raise DtgymError(
                 f"a step of {self.scenario.name} takes {each} recordings, and the files hold {len(checked)}"
             )
         return [checked[first : first + each] for first in range(0, len(checked), each)]
 
-    def _check_one(self, name: str, recording: Recording, how: FileOptions) -> Checked:
-        if how.rate and recording.rate and abs(how.rate / recording.rate - 1) > 1e-3:
-            raise DtgymError(f"it says that its rate is {recording.rate:g} Hz, but --rate is {how.rate:g}")
-        readings = sensor_readings(recording, self.physics.spec, how.mapping, how.unit)
+    def _inspect(self, recording: Readings) -> Inspection:
         with single_threaded:
-            inspection = inspect(self._fitter, readings, recording.rate or how.rate or self.physics.spec.recording.rate)
-        # Of the values and not the bytes, so that a renamed or re-saved file is still known.
-        digest = storage.fingerprint(
-            np.nan_to_num(recording.values).clip(-1e30, 1e30).astype(np.float32) + np.float32(0)
-        )
-        return Checked(name, digest, inspection)
+            if self._field:
+                return inspect_in_field(self._asset_fitter(), recording.values, recording.rate)
+            return inspect(self._fitter, recording.values, recording.rate)
 
     def assimilate(self, steps: Sequence[Sequence[Checked]], action: int) -> list[Outcome]:
         """Store the steps that pass. A way of operating precedes each of them; a repair, only the first new one."""
         outcomes, once = [], self.scenario.spec.scenario.actions[action].kind != "operate"
         if once:
             self._refuse_second_count(steps, self.scenario.actions[action])
+        if self.baseline and not self.journal.baseline():
+            self.journal.commission(self.baseline)
         for step in steps:
             files, digests = [each.name for each in step], [each.digest for each in step]
             fits = [each.inspection.fit for each in step if each.inspection.fit]
@@ -127,15 +151,22 @@ class Monitor:
                 last = self.journal.flag(files, reasons[0])
                 outcomes.append(Outcome(files, "flagged", last, reasons[0], fits[0] if fits else None))
                 continue
-            region, damage = self._estimator(np.array([[fit.data for fit in fits]], np.float32))
-            entry = Entry(
-                files, self.scenario.actions[action], self._estimator.network, int(region[0]), float(damage[0])
-            )
+            entry = self._entry(step, self.scenario.actions[action])
             number, new = self.journal.add(entry, digests)
             outcomes.append(Outcome(files, "accepted" if new else "duplicate", number, None, fits[0]))
             if new and once:
                 action = 0
         return outcomes
+
+    def _entry(self, step: Sequence[Checked], action: str) -> Entry:
+        """The estimate from a step whose recordings have all passed."""
+        recordings = np.array([[each.inspection.fit.data for each in step if each.inspection.fit]], np.float32)
+        found = self.reader(self._network, self._baseline_steps)(np.zeros(1, int), recordings)
+        estimate = found.region.item(), found.damage.item(), found.spread.item()
+        # A step's recordings share its weather, so of notes that differ only in their figures the first will do.
+        notes = {re.sub(r"\d+\.\d", "", note): note for each in reversed(step) for note in each.inspection.notes}
+        files = [each.name for each in step]
+        return Entry(files, action, self._network, *estimate, self._baseline_steps, list(notes.values()))
 
     def _refuse_second_count(self, steps: Sequence[Sequence[Checked]], repair: str) -> None:
         """A call repeated after a kill cannot be told from a new repair that comes with old files, so the user must."""
@@ -152,10 +183,13 @@ class Monitor:
         """The journal's steps, and the beliefs (steps + 1, S): row 0 is the uniform prior."""
         entries, scenario = self.journal.entries(), self.scenario
         beliefs = [np.full((1, len(scenario.state_region)), 1 / len(scenario.state_region))]
+        filters: dict[tuple[str, int], Bayes] = {}
         for entry in entries:
             if entry.action not in scenario.actions:
                 raise DtgymError(f"{self.journal.path}: it holds the action {entry.action!r}, which the scenario lacks")
             action = scenario.actions.index(entry.action) if len(beliefs) > 1 else NO_ACTION
             estimate = scenario.state(np.array([entry.region]), np.array([entry.damage]))
-            beliefs.append(self._filter(entry.network).posterior(beliefs[-1], np.array([action]), estimate))
+            if (key := (entry.network, entry.baseline_steps)) not in filters:
+                filters[key] = Bayes(scenario.transitions, self.reader(*key).outcomes.confusion(scenario))
+            beliefs.append(filters[key].posterior(beliefs[-1], np.array([action]), estimate))
         return entries, np.concatenate(beliefs)

@@ -30,6 +30,8 @@ def to_rate(values: np.ndarray, stride: float) -> np.ndarray:
 def shifted(values: np.ndarray, start: float, count: int) -> np.ndarray:
     """`count` samples of values (n, channels) from `start`, which need not be whole. The ends repeat beyond them."""
     whole, offsets = math.floor(start), np.arange(1 - _LOBES, _LOBES + 1)
+    if start == whole:
+        return values[np.arange(whole, whole + count).clip(0, len(values) - 1)]
     stretch = values[np.arange(whole + offsets[0], whole + count + _LOBES).clip(0, len(values) - 1)]
     return correlate1d(stretch, _weights(offsets - (start - whole)), axis=0)[_LOBES : _LOBES + count]
 

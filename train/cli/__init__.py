@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -36,13 +37,29 @@ for command in (run.run, build.build, simulate.simulate, train.train, compare.co
     app.command()(command)
 
 
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    print("warning:", message, file=sys.stderr)
+
+
+def _spread_files(arguments: Sequence[str]) -> list[str]:
+    """Let --baseline take every file up to the next option, as a shell's pattern gives them. Typer takes only one."""
+    spread: list[str] = []
+    for argument in arguments:
+        if spread[-2:-1] == ["--baseline"] and not argument.startswith("-"):
+            spread.append("--baseline")
+        spread.append(argument)
+    return spread
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Bad input gives one line on standard error, and a non-zero exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name or a sign that the terminal lacks must not lose a result
     try:
-        return app(list(arguments) or ["--help"], prog_name="dtgym", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return app(_spread_files(arguments) or ["--help"], prog_name="dtgym", standalone_mode=False) or 0
     except (DtgymError, OSError) as error:
         message, status = str(error), 1
     except (typer.Abort, KeyboardInterrupt):

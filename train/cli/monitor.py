@@ -29,6 +29,10 @@ def monitor(
     network: Network = "compact",
     html: Annotated[Path | None, typer.Option(help="Write a self-contained page here.")] = None,
     as_json: Json = False,
+    baseline: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILES", help="Recordings of the healthy asset, for a field scenario; give them once."),
+    ] = None,
 ) -> None:
     """Update the twin from recorded files, and advise an action.
 
@@ -42,7 +46,7 @@ def monitor(
     for pair in mapping or []:
         if "=" not in pair:
             raise DtgymError(f"--map takes SENSOR=CHANNEL, got {pair!r}")
-    if not files and (action or not journal.exists()):
+    if not files and (action or not (baseline or journal.exists())):
         raise DtgymError(
             "give the files that were recorded" + (" after the action" if action else f"; {journal} is new")
         )
@@ -52,6 +56,8 @@ def monitor(
     how = FileOptions(pairs, unit, rate, {"decimal": decimal, "encoding": encoding, "variable": variable})
     twin = Monitor(load_scenario(scenario), journal, network, snr)
     taken = twin.action_number(action) if action else 0
+    if baseline:
+        twin.commission(baseline, how)
     paths = files or []
     outcomes = twin.assimilate(twin.check(track(paths, "Checking files") if len(paths) > 5 else paths, how), taken)
 
@@ -69,6 +75,7 @@ def monitor(
                 "actions": twin.scenario.actions,
                 "steps": steps,
                 "unrecorded_action": pending,
+                "baseline_steps": len(twin.baseline.steps) if twin.baseline else 0,
             }
         )
         return

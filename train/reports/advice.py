@@ -9,6 +9,7 @@ import numpy as np
 from dtgym.agents import ValueIterationAgent
 from dtgym.monitoring.monitor import Monitor, Outcome
 from dtgym.twin.forecast import unroll
+from dtgym.twin.outcomes import INTERVAL
 
 _AHEAD = 20
 
@@ -35,6 +36,7 @@ class Advice:
             "reason": outcome.reason,
             "step": step,
             "surprising": self._surprising(outcome),
+            "notes": [],
         }
         report |= dict.fromkeys(("action_taken", "estimate", "fit", "belief", "believed", "advised_action", "forecast"))
         if outcome.status != "flagged":
@@ -42,7 +44,8 @@ class Advice:
             state = int(scenario.state(np.array(entry.region), np.array(entry.damage)))
             report |= {
                 "action_taken": entry.action,
-                "estimate": {"region": entry.region, "damage": entry.damage, "state": state},
+                "estimate": {"region": entry.region, "damage": entry.damage, "spread": entry.spread, "state": state},
+                "notes": list(entry.notes),
             }
             if fit := outcome.fit:
                 spec = self.monitor.physics.spec
@@ -77,6 +80,12 @@ class Advice:
                     f"Warning: {outcome.files[0]} gives an estimate that the tables hardly allow: sudden damage, "
                     "an unreported repair, or a mistake of the network. The belief and the advice may lag behind it."
                 )
+            if outcome.status != "flagged":
+                notes += [f"Note on {outcome.files[0]}: {note}." for note in self.entries[outcome.step - 1].notes]
+        if baseline := self.monitor.baseline:
+            notes.append(f"The journal holds a baseline of {len(baseline.steps)} steps, from {baseline.files[0]} on.")
+        elif self.scenario.spec.scenario.field:
+            notes.append("This asset has no baseline, so its estimates are much less sure. Give one with --baseline.")
         return notes
 
     def table(self, outcomes: Sequence[Outcome]) -> list[list[str]]:
@@ -88,7 +97,7 @@ class Advice:
                 rows.append(["-", files, "FLAGGED", "unchanged", "-", "-"])
                 continue
             seen = (
-                f"region {estimate['region']} at {100 * estimate['damage']:.1f} %"
+                f"region {estimate['region']} at {100 * estimate['damage']:.1f}{_margin(estimate['spread'])} %"
                 if estimate["region"]
                 else "undamaged"
             )
@@ -124,3 +133,8 @@ class Advice:
         summary += self.notes(outcomes)
         pictures = {heading: style.encode(figure) for heading, figure in figures.items()}
         page.write_page(path, f"Monitoring: {scenario.name}", " ".join(summary), pictures, self.table(self.stored()))
+
+
+def _margin(spread: float | None) -> str:
+    """Half of the 90 % interval. Journals of release 1.0 kept no spread."""
+    return f" ± {100 * INTERVAL * spread:.1f}" if spread else ""
