@@ -11,8 +11,18 @@ from dtgym.support.errors import DtgymError
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["ValueIterationAgent", "evaluate", "load_agent", "make_vec_env"]
+    from dtgym.agents.extractor import RecordingFeatures
+
+__all__ = ["RecordingFeatures", "ValueIterationAgent", "evaluate", "load_agent", "make_vec_env"]
 _FOR_SCALAR_ENVS = ("wrapper_class", "wrapper_kwargs", "vec_env_cls", "vec_env_kwargs", "monitor_kwargs")
+
+
+def __getattr__(name: str) -> Any:
+    if name != "RecordingFeatures":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from dtgym.agents.extractor import RecordingFeatures  # imports PyTorch
+
+    return RecordingFeatures
 
 
 def make_vec_env(

@@ -1,5 +1,6 @@
 """What every agent has in common."""
 
+import warnings
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,9 @@ import numpy as np
 
 from dtgym.problem.scenario import Scenario, load_scenario
 from dtgym.support.errors import DtgymError
+from dtgym.twin.summary import Summary
+
+FLEET_SIZES = ("fleet.assets", "fleet.crews", "fleet.instrumented", "fleet.steps")  # which any agent adapts to
 
 
 def scenario_of(source: Any) -> Scenario:
@@ -23,13 +27,17 @@ def scenario_of(source: Any) -> Scenario:
 
 
 class Agent(ABC):
-    """An agent that has a memory keeps it itself, and clears it wherever `episode_start` is true."""
+    """An agent that has a memory keeps it itself, and clears it wherever `episode_start` is true.
 
-    privileged = False
+    `belief` is what it observes: "bins", "fine", or "none" for the recordings. A `blind` agent ignores it.
+    """
+
+    belief, blind, privileged = "bins", False, False
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._ages = np.zeros(0, np.int64)
+        self._size = Summary(scenario).size if self.belief == "fine" else len(scenario.state_region)
 
     def predict(
         self,
@@ -49,26 +57,44 @@ class Agent(ABC):
             self._ages[np.asarray(episode_start, bool).reshape(-1)] = 0
         actions = self._act(batch, self._ages)
         self._ages += 1
-        return (actions.reshape(()) if single else actions), state
+        return (actions.reshape(actions.shape[1:]) if single else actions), state
 
     def begin(self, horizon: int, rng: np.random.Generator) -> None:  # noqa: B027
         """`evaluate` calls this first, with the episodes' length and a generator for the agent's own choices."""
 
+    def meet(self, scenario: Scenario) -> None:
+        """`evaluate` calls this with the environment's scenario, which overrides may have made another problem."""
+        ours, theirs = self.scenario.spec.overrides, scenario.spec.overrides
+        changed = [key for key in {*ours, *theirs} if ours.get(key) != theirs.get(key) and key not in FLEET_SIZES]
+        if changed and not self.blind:
+            warnings.warn(
+                f"this agent was made for another {', '.join(sorted(changed))}; to plan for the changed problem, give "
+                "load_agent the scenario with the same overrides",
+                stacklevel=3,
+            )
+
     def _check(self, batch: np.ndarray) -> None:
-        states = len(self.scenario.state_region)
-        if batch.ndim != 2 or batch.shape[1] not in (states, states + 1):
+        if self.belief == "none":
+            structure = self.scenario.spec.structure
+            fits = batch.ndim == 4 and batch.shape[2:] == (structure.recording.samples, len(structure.sensors))
+            wanted, remedy = "the recordings", "an id without Twin"
+        else:
+            fits = batch.ndim == 2 and batch.shape[1] in (self._size, self._size + 1)
+            wanted = "the fine belief" if self.belief == "fine" else f"beliefs over the {self._size} states"
+            remedy = f"that scenario's Twin environment with belief={self.belief!r}"
+        if not fits:
             raise DtgymError(
-                f"this agent reads beliefs over the {states} states of {self.scenario.name!r}, not observations of "
-                f"shape {batch.shape[1:]}; use that scenario's Twin environment"
+                f"this agent reads {wanted} of {self.scenario.name!r}, not observations of shape {batch.shape[1:]}; "
+                f"use {remedy}"
             )
         if not np.isfinite(batch).all():
-            raise DtgymError("the belief holds NaN or infinity")
+            raise DtgymError("the observation holds NaN or infinity")
 
     def _beliefs(self, batch: np.ndarray) -> np.ndarray:
-        return batch[:, : len(self.scenario.state_region)]
+        return batch[:, : self._size]
 
     def _life(self, batch: np.ndarray) -> np.ndarray:
-        if batch.shape[1] == len(self.scenario.state_region):
+        if batch.shape[1] == self._size:
             raise DtgymError("this agent needs the remaining share of life; give the environment a lifetime")
         return batch[:, -1]
 

@@ -12,6 +12,8 @@ from dtgym.problem.scenario import Scenario
 class BlindAgent(Agent):
     """Ignores what it observes, so it also runs on environments of recordings."""
 
+    blind = True
+
     def _check(self, batch: np.ndarray) -> None:
         pass
 

@@ -1,20 +1,23 @@
 """Scoring an agent over many episodes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from dtgym.agents.base import Agent
 from dtgym.agents.oracle import OracleAgent
-from dtgym.agents.seeds import native_env, spawn_seeds
-from dtgym.envs.vector import AssetVectorEnv
+from dtgym.agents.seeds import check_id, native_env, spawn_seeds
+from dtgym.envs.core import Core
 from dtgym.support import options
 from dtgym.support.errors import DtgymError
 from dtgym.support.threads import single_threaded
 
-_BATCH = 1000  # episodes run side by side
+# Run side by side, at most: episodes, their assets, and episodes that each need an environment of their own.
+_EPISODES, _ASSETS, _WRAPPED = 1000, 20_000, 32
+_ENDLESS = 1_000_000  # steps
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Evaluation:
         returns: the total reward (episodes,).
         discounted_returns: the same at the scenario's discount (episodes,).
         peak_damage: the largest true damage reached (episodes,).
-        action_counts: how often each action was taken (episodes, A).
+        action_counts: how often each action was applied (episodes, A).
     """
 
     returns: np.ndarray
@@ -34,49 +37,97 @@ class Evaluation:
     action_counts: np.ndarray
 
 
-def evaluate(agent: Any, env_id: str, episodes: int = 1000, seed: int = 0, **env_kwargs: Any) -> Evaluation:
+def evaluate(
+    agent: Any,
+    env_id: str,
+    episodes: int = 1000,
+    seed: int = 0,
+    *,
+    wrappers: Sequence[Callable[[gym.Env], gym.Env]] = (),
+    **env_kwargs: Any,
+) -> Evaluation:
     """Run an agent, or any model with Stable-Baselines3's `predict`. Extra keywords go to the environment.
 
     Episode i depends only on `seed` and i, so agents on one seed meet the same random numbers, and their returns can
     be compared in pairs. A model that was trained under `VecNormalize` is scored with those statistics.
+
+    `wrappers` are applied in turn to each scalar environment, as in `gym.make_vec`. That is slower, and the returns are
+    then those of the outermost wrapper.
     """
     if not hasattr(agent, "predict"):
         raise DtgymError(f"the agent needs a predict method; get one from load_agent. Got {agent!r}")
+    if not isinstance(wrappers, Sequence) or not all(map(callable, wrappers)):
+        raise DtgymError(f"wrappers must be a list of functions from an environment to a wrapped one; got {wrappers!r}")
     seeds = spawn_seeds("evaluation", seed, options.whole_number("episodes", episodes, 1))
-    parts = []
-    for first in range(0, episodes, _BATCH):
-        batch = seeds[first : first + _BATCH]
-        env = native_env(env_id, len(batch), **env_kwargs)
-        horizon = min(env.max_episode_steps or np.inf, env.core.lifetime or np.inf)
-        if horizon == np.inf:
-            raise DtgymError("episodes would never end; give max_episode_steps or lifetime")
-        if isinstance(agent, Agent) and not first:
-            if agent.scenario.actions != env.scenario.actions:
-                raise DtgymError(f"the agent is for {agent.scenario.name!r}, but {env_id} runs {env.scenario.name!r}")
-            agent.begin(env.core.lifetime or int(horizon), np.random.default_rng(spawn_seeds("agent", seed, 1)))
+    if getattr(agent, "belief", None) == "fine" and "Twin-" in check_id(env_id):
+        env_kwargs.setdefault("belief", "fine")
+
+    first = _Batch(env_id, 1, wrappers, env_kwargs)
+    if isinstance(agent, Agent):
+        scenario = first.cores[0].scenario
+        if agent.scenario.actions != scenario.actions:
+            raise DtgymError(f"the agent is for {agent.scenario.name!r}, but {env_id} runs {scenario.name!r}")
+        agent.meet(scenario)
+        agent.begin(first.horizon, np.random.default_rng(spawn_seeds("agent", seed, 1)))
+    most = min(_WRAPPED if wrappers else _EPISODES, max(1, _ASSETS // first.cores[0].groups.size))
+    parts, batch = [], first
+    for start in range(0, episodes, most):
+        own = seeds[start : start + most]
+        if batch.env.num_envs != len(own):
+            batch = _Batch(env_id, len(own), wrappers, env_kwargs)
         with single_threaded:
-            parts.append(_run(agent, env, batch, int(horizon)))
+            parts.append(_run(agent, batch, own))
     return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _observation_map(model: Any) -> Callable[[np.ndarray], np.ndarray]:
+class _Batch:
+    """A vector environment, the cores under it, and the `horizon` that an agent should plan for."""
+
+    def __init__(self, env_id: str, count: int, wrappers: Sequence[Callable], env_kwargs: dict[str, Any]) -> None:
+        self.env: Any
+        if wrappers:
+            self.env = gym.make_vec(check_id(env_id), count, "sync", wrappers=wrappers, **env_kwargs)
+            self.cores: list[Core] = [each.unwrapped.core for each in self.env.envs]
+            lifetime = self.env.envs[0].get_wrapper_attr("lifetime")
+            limit = self.env.envs[0].spec.max_episode_steps
+        else:
+            self.env = native_env(env_id, count, **env_kwargs)
+            self.cores, lifetime, limit = [self.env.core], self.env.lifetime, self.env.max_episode_steps
+        if not (lifetime or limit):
+            raise DtgymError("episodes would never end; give max_episode_steps or lifetime")
+        self.horizon = int(lifetime or limit)
+
+    def truth(self, name: str) -> np.ndarray:
+        """This array of the assets, as (environments, the assets of each)."""
+        return np.concatenate([getattr(core.assets, name)[core.groups] for core in self.cores])
+
+
+def _observation_map(model: Any) -> Callable[[Any], Any]:
     """What a Stable-Baselines3 model's `VecNormalize` does to observations. Its statistics are left as they are."""
     normaliser = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-    return normaliser.normalize_obs if normaliser else np.asarray
+    return normaliser.normalize_obs if normaliser else lambda observations: observations
 
 
-def _run(agent: Any, env: AssetVectorEnv, seeds: list[int], horizon: int) -> tuple[np.ndarray, ...]:
-    as_trained = _observation_map(agent)
+def _run(agent: Any, batch: _Batch, seeds: list[int]) -> tuple[np.ndarray, ...]:
+    """Each environment's first episode. Those that end early run on, but no longer count."""
+    env, scenario, as_trained = batch.env, batch.cores[0].scenario, _observation_map(agent)
     observations, info = env.reset(seed=seeds)
     total, discounted, peak = np.zeros((3, env.num_envs))
-    counts, state = np.zeros((env.num_envs, len(env.scenario.actions)), np.int64), None
-    for step in range(horizon):
+    counts, running, state = (
+        np.zeros((env.num_envs, len(scenario.actions)), np.int64),
+        np.ones(env.num_envs, bool),
+        None,
+    )
+    for step in range(_ENDLESS):
         seen = agent.truth(info) if isinstance(agent, OracleAgent) else as_trained(observations)
         starts = np.full(env.num_envs, step == 0)
         actions, state = agent.predict(seen, state=state, episode_start=starts, deterministic=True)
-        observations, rewards, _, _, info = env.step(actions)
-        total += rewards
-        discounted += env.scenario.discount**step * rewards
-        peak = np.maximum(peak, info["damage"])
-        counts[np.arange(env.num_envs), np.ravel(actions)] += 1
-    return total, discounted, peak, counts
+        observations, rewards, terminated, truncated, info = env.step(actions)
+        total += running * rewards
+        discounted += running * scenario.discount**step * rewards
+        peak = np.maximum(peak, running * batch.truth("damage").max(axis=1))
+        counts += running[:, None] * (batch.truth("action")[..., None] == np.arange(counts.shape[1])).sum(axis=1)
+        running &= ~(terminated | truncated)
+        if not running.any():
+            return total, discounted, peak, counts
+    raise DtgymError(f"an episode has not ended after {_ENDLESS:,} steps")

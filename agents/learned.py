@@ -3,25 +3,34 @@
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from dtgym.agents.base import Agent
+from dtgym.agents.base import FLEET_SIZES, Agent
+from dtgym.agents.features import recording_features
 from dtgym.problem.scenario import Scenario
 from dtgym.support import storage
 from dtgym.support.errors import DtgymError
 
 AGENT_FILE = "agent.safetensors"
+FEATURES = "features."  # the prefix of the tables that turn recordings into the network's inputs
 
 
 class LearnedAgent(Agent):
-    """A ReLU network from the belief to a score for each action; it takes the best. `discount` is its training's."""
+    """A ReLU network from the observation to a score for each action; it takes the best.
 
-    def __init__(self, scenario: Scenario, weights: Mapping[str, np.ndarray], discount: float) -> None:
+    `discount` is its training's. `belief` is what it observes: "bins", "fine", or "none" for the recordings.
+    """
+
+    def __init__(
+        self, scenario: Scenario, weights: Mapping[str, np.ndarray], discount: float, belief: str = "bins"
+    ) -> None:
+        self.belief = belief
         super().__init__(scenario)
-        self.weights, self.discount = dict(weights), discount
-        self.needs_lifetime = len(weights["weight0"]) > len(scenario.state_region)
+        self.weights, self.discount, self.trained_overrides = dict(weights), discount, dict(scenario.spec.overrides)
+        self._tables = {name.removeprefix(FEATURES): weights[name] for name in weights if name.startswith(FEATURES)}
+        self.needs_lifetime = belief != "none" and len(weights["weight0"]) > self._size
 
     @classmethod
     def load(cls, path: Path, scenario: Scenario) -> Self:
@@ -29,22 +38,45 @@ class LearnedAgent(Agent):
         meta = stored.meta
         if (meta["actions"], meta["states"]) != (list(scenario.actions), len(scenario.state_region)):
             raise DtgymError(f"{path}: it was trained on {meta['scenario']!r}, whose actions or states differ")
+        if meta.get("fleet", False) != bool(scenario.spec.scenario.fleet):
+            raise DtgymError(f"{path}: it was trained on {meta['scenario']!r}, and only one of the two is a fleet")
         if meta.get("bin_edges", edges := scenario.bin_edges.tolist()) != edges:
             warnings.warn(f"{path} was trained with the bin edges {meta['bin_edges']}, not {edges}", stacklevel=2)
-        return cls(scenario, stored.arrays, meta["discount"])
+        agent = cls(scenario, stored.arrays, meta["discount"], meta.get("belief", "bins"))
+        agent.trained_overrides = meta.get("overrides", {})
+        agent.meet(scenario)
+        return agent
 
     def save(self, path: Path, **provenance: object) -> None:
         scenario = self.scenario
         problem = {"scenario": scenario.name, "actions": scenario.actions, "states": len(scenario.state_region)}
-        settings = {"bin_edges": scenario.bin_edges.tolist(), "discount": self.discount}
-        storage.write(path, "agent", self.weights, **problem, **settings, **provenance)
+        settings = {"bin_edges": scenario.bin_edges.tolist(), "discount": self.discount, "belief": self.belief}
+        setting = {"overrides": self.trained_overrides, "fleet": bool(scenario.spec.scenario.fleet)}
+        storage.write(path, "agent", self.weights, **problem, **settings, **setting, **provenance)
 
-    def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
-        x = self._beliefs(batch).astype(float)
-        if self.needs_lifetime:
-            x = np.column_stack([x, self._life(batch)])
-        for layer in range(len(self.weights) // 2):
+    def meet(self, scenario: Scenario) -> None:
+        asked, trained = scenario.spec.overrides, self.trained_overrides
+        changed = [key for key in {*asked, *trained} if not _covers(trained.get(key), asked.get(key))]
+        if changed := sorted(key for key in changed if key not in FLEET_SIZES):
+            warnings.warn(f"this agent was trained with another {', '.join(changed)}, and may do badly", stacklevel=2)
+
+    def scores(self, inputs: np.ndarray) -> np.ndarray:
+        """Each action's score (n, A)."""
+        x = inputs.astype(float)
+        for layer in range(sum(name.startswith("weight") for name in self.weights)):
             if layer:
                 x = np.maximum(x, 0)
             x = x @ self.weights[f"weight{layer}"] + self.weights[f"bias{layer}"]
-        return x.argmax(axis=1)
+        return x
+
+    def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        if self.belief == "none":
+            return self.scores(recording_features(self._tables, batch, np)).argmax(axis=1)
+        seen = self._beliefs(batch)
+        return self.scores(np.column_stack([seen, self._life(batch)]) if self.needs_lifetime else seen).argmax(axis=1)
+
+
+def _covers(trained: Any, asked: Any) -> bool:
+    """Whether a value is the one trained with, or lies in the range trained with."""
+    in_range = isinstance(trained, list) and type(asked) in (int, float) and trained[0] <= asked <= trained[-1]
+    return trained == asked or in_range

@@ -1,14 +1,15 @@
 """Dynamic programming on the true process: the upper bound, and the privileged agent that attains it."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from dtgym.agents.base import Agent
 from dtgym.agents.dynamic_programming import expect_by_rank
 from dtgym.asset.degradation import TrueProcess
+from dtgym.problem.laws import damage_grid
 from dtgym.problem.scenario import Scenario
 from dtgym.support.errors import DtgymError
 
@@ -23,27 +24,12 @@ class TrueGrid:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        low, high = scenario.spec.structure.damage
-        self.damages = np.linspace(low, high, max(2, round((high - low) / _STEP) + 1)).round(9)
-        process = TrueProcess.of(scenario)
-        self.tables = np.array([self._table(process, action) for action in range(len(scenario.actions))])
-        damage = np.concatenate([[0], self.damages])
-        region = np.arange(1, scenario.region_count + 1)[:, None] * (damage > 0)
-        self.states = scenario.state(region, damage)
-        self.rewards = scenario.reward(
-            np.arange(len(scenario.actions))[:, None, None], *np.broadcast_arrays(region, damage)
-        )
-
-    def _table(self, process: TrueProcess, action: int) -> np.ndarray:
-        # Rank i + 1 takes the damages that round to its own, but nothing rounds up to the lowest: that is undamaged.
-        edges = np.concatenate([[-np.inf, self.damages[0]], (self.damages[1:] + self.damages[:-1]) / 2, [np.inf]])
-        sign, mean, std = process.sign[action], process.mean[action], max(process.std[action], 1e-12)
-        distance = sign * (edges - self.damages[:, None])
-        within = np.where(distance >= 0 if sign < 0 else distance > 0, ndtr((distance - mean) / std), 0)
-        low, high = process.initial_low[action], process.initial_high[action]
-        start = process.onset[action] * np.diff(np.clip((edges - low) / max(high - low, 1e-12), 0, 1))
-        start[0] += 1 - process.onset[action]
-        return np.vstack([start, sign * np.diff(within, axis=1)])
+        if scenario.spec.scenario.fleet:
+            raise DtgymError(f"{scenario.name!r} is a fleet, and this agent plans for one asset")
+        self.damages = damage_grid(scenario.spec.structure.damage, _STEP)
+        self.tables, self.rewards = TrueProcess.of(scenario).tables(self.damages), scenario.grid_rewards(self.damages)
+        damage = np.append(0, self.damages)
+        self.states = scenario.state(np.where(damage > 0, np.arange(1, scenario.region_count + 1)[:, None], 0), damage)
 
     def action_values(self, values: np.ndarray, discount: float = 1.0) -> np.ndarray:
         """The values (A, regions, ranks) of each action, given those (regions, ranks) of one step later."""
@@ -76,6 +62,10 @@ class OracleAgent(Agent):
 
     def __init__(self, scenario: Scenario, horizon: int) -> None:
         super().__init__(scenario)
+        if scenario.spec.ranges:
+            warnings.warn(
+                "the oracle and its bound take each range at its middle, so they are no true bound", stacklevel=2
+            )
         self._grid = TrueGrid(scenario)
         self.bound, self._policy = self._grid.optimum(horizon)
 

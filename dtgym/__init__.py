@@ -1,6 +1,8 @@
 """Gymnasium environments for digital-twin maintenance of structures. Importing this registers the `dtshm/` ids."""
 
 from dtgym.envs import registration as _registration
+from dtgym.envs.measuring import measure_confusion
+from dtgym.envs.registration import parallel_env
 from dtgym.envs.wrapper import DigitalTwin
 from dtgym.physics.structure import load_structure
 from dtgym.problem.scenario import load_scenario
@@ -20,6 +22,8 @@ __all__ = [
     "load_estimator",
     "load_scenario",
     "load_structure",
+    "measure_confusion",
+    "parallel_env",
     "read_recording",
 ]
 __version__ = _VERSION

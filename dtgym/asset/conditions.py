@@ -45,6 +45,7 @@ class Conditions:
     def __init__(self, field: FieldSpec, structure: StructureSpec) -> None:
         self.field, self.structure = field, structure
         self._sensors, self._axles = len(structure.sensors), axle_count(structure)
+        self.all_loads = np.array([list(structure.load.ranges.values())])
         self._curve = np.transpose(field.temperature.stiffness)
 
     def traits(self, count: int, rng: np.random.Generator) -> Traits:
@@ -105,13 +106,10 @@ class Conditions:
         count = len(region)
         temperature = self.temperatures(rng.random(count), np.zeros(count), rng)
         occasion = Occasion(region, damage, temperature, self.dead_sensors(count, rng))
-        return self.cases(pieces, traits, occasion, self._all_loads(), self.recording_draws(count, rng))
+        return self.cases(pieces, traits, occasion, self.all_loads, self.recording_draws(count, rng))
 
     def healthy_cases(self, pieces: Pieces, traits: Traits, temperature: np.ndarray, rng: np.random.Generator) -> Cases:
         """One step of a baseline for each row of `traits` and `temperature`."""
         count = len(temperature)
         occasion = Occasion(np.zeros(count, int), np.zeros(count), temperature, self.dead_sensors(count, rng))
-        return self.cases(pieces, traits, occasion, self._all_loads(), self.recording_draws(count, rng))
-
-    def _all_loads(self) -> np.ndarray:
-        return np.array([list(self.structure.load.ranges.values())])
+        return self.cases(pieces, traits, occasion, self.all_loads, self.recording_draws(count, rng))

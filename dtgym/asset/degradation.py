@@ -1,41 +1,26 @@
 """The physical asset: its true, random degradation and repair. The twin never sees this."""
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from dtgym.asset.inspections import Inspections
+from dtgym.problem.laws import Law
 from dtgym.problem.scenario import NO_ACTION, Scenario
-from dtgym.support.batches import Columns, Rows
+from dtgym.support.batches import Rows
 
 # Every step takes these draws, whatever the action. So agents on the same seed meet the same luck.
 _ONSET, _REGION, _INITIAL, _NORMAL, _SENSING, _SPARE = range(6)
 BLOCK = 104  # steps drawn at a time, which spares a call to every generator in every step
+CONDITIONS, BASELINE, RANGES, BIAS, FLEET, CREWS = range(1, 7)  # an episode's streams, beside that of its noise
 
 
-@dataclass(frozen=True)
-class TrueProcess(Columns):
-    """Each action's effect, as arrays (A,) or (assets, A). Damage changes by `sign * max(0, Normal(mean, std))`."""
-
-    onset: np.ndarray
-    initial_low: np.ndarray
-    initial_high: np.ndarray
-    sign: np.ndarray
-    mean: np.ndarray
-    std: np.ndarray
+class TrueProcess(Law):
+    """The law that assets really follow."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        rows = []
-        for action in scenario.spec.scenario.actions:
-            if action.kind == "operate":
-                truth = action.truth
-                rows.append((truth.onset, *truth.initial, 1, truth.growth.mean, truth.growth.std))
-            elif action.kind == "repair":
-                rows.append((0, 0, 0, -1, action.truth.reduction.mean, action.truth.reduction.std))
-            else:
-                rows.append((0, 0, 0, -1, 1, 0))  # a renewal is a repair that takes all the damage off
-        return cls(*np.array(rows, float).T)
+        return cls.from_effects([getattr(action, "truth", None) for action in scenario.spec.scenario.actions])
 
 
 class Assets:
@@ -51,7 +36,12 @@ class Assets:
         self.rngs: dict[int, np.random.Generator] = {}
         self.region, self.state, self.age = (np.zeros(count, np.int64) for _ in range(3))
         self.damage, self.action = np.zeros(count), np.full(count, NO_ACTION)
-        self.sensing_draw = np.zeros(count)
+        self.sensing_draw, self.control, self.health, self.cost = np.zeros((4, count))
+        failure = scenario.spec.scenario.failure
+        self._failure_damage = self.rewards.failure_damage if failure else np.full(count, scenario.failure_damage)
+        self.without_sensors = None if scenario.spec.scenario.sensors else np.ones(count, bool)
+        inspects = any(action.inspection for action in scenario.spec.scenario.actions)
+        self.inspections = Inspections(scenario, count) if inspects else None
         self.seeds = np.zeros(count, np.int64)  # of each episode's other streams, such as its noise
         self._draws = np.empty((count, BLOCK, 6))
         self._noise_rngs: dict[int, np.random.Generator] = {}
@@ -61,7 +51,10 @@ class Assets:
         self.redraw(rows)
         self.sensing_draw[rows] = self._draws[rows, 0, _SENSING]
         self.age[rows], self.action[rows] = 0, NO_ACTION
+        self.control[rows] = self.health[rows] = 0
         self.place(rows, region, damage)
+        if self.inspections:
+            self.inspections.read(rows, self.action[rows], self.region[rows], self.damage[rows], 0.0)
 
     def redraw(self, rows: Rows) -> None:
         """Draw these assets' future anew from their generators."""
@@ -74,6 +67,7 @@ class Assets:
         """Put these assets in a true state."""
         self.region[rows], self.damage[rows] = region, damage
         self.state[rows] = self.scenario.state(self.region[rows], self.damage[rows])
+        self.cost[rows] = damage >= self._failure_damage[rows]
 
     def step(self, rows: Rows, actions: np.ndarray) -> np.ndarray:
         """Apply an action to each of these assets, and give their rewards."""
@@ -85,7 +79,15 @@ class Assets:
         region, damage = self._degrade(self.region[rows], self.damage[rows], laws, draws)
         self.place(rows, region, damage)
         self.action[rows], self.sensing_draw[rows] = actions, draws[_SENSING]
-        return self.rewards.control.take(laws) + self.rewards.health(numbers, region, damage)
+        if self.inspections:
+            self.inspections.read(rows, actions, region, damage, draws[_SPARE])
+        self.control[rows] = control = self.rewards.control.take(laws)
+        self.health[rows] = health = self.rewards.health(numbers, region, damage)
+        return control + health
+
+    def sensed(self, rows: Rows) -> np.ndarray | None:
+        """A mask of those that give a recording now; None if all do. One without sensors gives only a first one."""
+        return None if self.without_sensors is None else ~self.without_sensors[rows] | (self.age[rows] == 0)
 
     def _degrade(
         self, region: np.ndarray, damage: np.ndarray, laws: np.ndarray, draws: np.ndarray
@@ -106,7 +108,13 @@ class Assets:
         return region, damage
 
     def info(self) -> dict[str, np.ndarray]:
-        return {"region": self.region, "damage": self.damage, "state": self.state}
+        info = {"region": self.region, "damage": self.damage, "state": self.state}
+        info |= {"reward_control": self.control, "reward_health": self.health, "cost": self.cost}
+        return info | self.inspections.info() if self.inspections else info
+
+    def stream(self, number: int, purpose: int, seed: int | None = None) -> np.random.Generator:
+        """A new generator at the start of one of this episode's streams; or of that stream under an earlier seed."""
+        return np.random.Generator(np.random.SFC64([int(self.seeds[number] if seed is None else seed), purpose]))
 
     def noise_rng(self, number: int) -> np.random.Generator:
         """This episode's own stream of loads and noise, so that the truth is the same with or without recordings."""
@@ -117,5 +125,9 @@ class Assets:
     def _draw_block(self, numbers: np.ndarray) -> None:
         for number in numbers.tolist():
             self.rngs[number].random(out=self._draws[number])
-        radius, angle = self._draws[numbers, :, _NORMAL], self._draws[numbers, :, _SPARE]
-        self._draws[numbers, :, _NORMAL] = np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle)  # Box-Muller
+        # The Box-Muller transform makes two Gaussian draws of two uniform ones. Only inspections need the second.
+        radius = np.sqrt(-2 * np.log1p(-self._draws[numbers, :, _NORMAL]))
+        angle = 2 * np.pi * self._draws[numbers, :, _SPARE]
+        self._draws[numbers, :, _NORMAL] = radius * np.cos(angle)
+        if self.inspections:
+            self._draws[numbers, :, _SPARE] = radius * np.sin(angle)

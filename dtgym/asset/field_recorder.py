@@ -6,15 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from dtgym.asset.conditions import Conditions, Occasion
-from dtgym.asset.degradation import BLOCK, Assets
+from dtgym.asset.degradation import BASELINE, BLOCK, CONDITIONS, Assets
 from dtgym.asset.recorder import Recorder
 from dtgym.physics.built import Physics
 from dtgym.physics.built_field import FieldPhysics
 from dtgym.physics.noise import add_noise
 from dtgym.spec.field import FieldSpec
 from dtgym.support.batches import Rows
-
-_CONDITIONS, _BASELINE = 1, 2  # the streams of an episode, beside that of its noise
 
 
 class FieldRecorder(Recorder):
@@ -26,7 +24,7 @@ class FieldRecorder(Recorder):
         super().__init__(physics, assets, snr, threads)
         self._built, self._field, self.baseline_steps = built, field, field.baseline_steps
         count, sensors, self._usual = len(assets.numbers), physics.shape[2], Conditions(field, physics.spec)
-        self.conditions = [self._usual] * count
+        self.conditions = [Conditions(assets.scenario.spec.scenario.field or field, physics.spec)] * count
         self.traits = self._usual.traits(count, np.random.default_rng(0))  # only their shapes, until a reset
         self.temperature, self.dead = np.zeros(count), np.zeros((count, sensors), bool)
         self._temperatures, self._deaths = np.zeros((count, BLOCK)), np.zeros((count, BLOCK, sensors), bool)
@@ -43,7 +41,7 @@ class FieldRecorder(Recorder):
 
     def reset(self, rows: Rows) -> None:
         for number in self.assets.numbers[rows].tolist():
-            self._rngs[number] = rng = _stream(self.assets.seeds[number], _CONDITIONS)
+            self._rngs[number] = rng = self.assets.stream(number, CONDITIONS)
             self.traits[number : number + 1] = self.conditions[number].traits(1, rng)
             self._draw_block(number)
         self._look_up(rows)
@@ -51,7 +49,7 @@ class FieldRecorder(Recorder):
 
     def redraw(self, rows: Rows) -> None:
         for number in self.assets.numbers[rows].tolist():
-            self._rngs[number] = _stream(self.assets.seeds[number], _CONDITIONS)
+            self._rngs[number] = self.assets.stream(number, CONDITIONS)
             self._draw_block(number)
 
     def step(self, rows: Rows) -> None:
@@ -64,7 +62,10 @@ class FieldRecorder(Recorder):
 
     def baseline(self, number: int) -> np.ndarray:
         """Recordings (steps, k, samples, sensors) of this asset when it was healthy. Each call gives the same ones."""
-        rng, own = _stream(self._baseline_seeds[number], _BASELINE), np.full(self.baseline_steps, number)
+        rng, own = (
+            self.assets.stream(number, BASELINE, self._baseline_seeds[number]),
+            np.full(self.baseline_steps, number),
+        )
         stepper, temperature = self._built.stepper, self._first_temperature[own]
         recordings = stepper.simulate(
             self.conditions[number].healthy_cases(stepper.pieces, self.traits[own], temperature, rng)
@@ -91,7 +92,3 @@ class FieldRecorder(Recorder):
         )
         ranges = self.load_ranges[assets.action[numbers]]
         return stepper.simulate(self._usual.cases(stepper.pieces, self.traits[numbers], occasion, ranges, draws))
-
-
-def _stream(seed: int, purpose: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64([int(seed), purpose]))

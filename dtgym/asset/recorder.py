@@ -59,23 +59,26 @@ class Recorder:
 
     def stream(self, rows: Rows, consume: Callable[[np.ndarray, np.ndarray], None]) -> None:
         """Call `consume(positions within rows, recordings)` batch by batch, while each batch is still in cache."""
-        assets, numbers = self.assets, self.assets.numbers[rows]
+        numbers = self.assets.numbers[rows]
 
-        def record_batch(positions: np.ndarray) -> None:
-            batch = numbers[positions]
-            rngs = [assets.noise_rng(number) for number in batch.tolist()]
-            recordings = self._simulate(batch, rngs)
-            noise.add_noise(recordings, self.snr, rngs)
-            if self.latest is not None:
-                self.latest.update(zip(batch.tolist(), recordings[:, 0], strict=True))
-            consume(positions, recordings)
+        def record_some(positions: np.ndarray) -> None:
+            consume(positions, self.record_batch(numbers[positions]))
 
         if len(numbers) == 1:
-            record_batch(np.zeros(1, np.intp))
+            record_some(np.zeros(1, np.intp))
             return
         threads = max(1, min(self.threads, len(numbers) * self._values // _THREAD_VALUES))
         most = max(1, min(_BATCH_VALUES // self._values, math.ceil(len(numbers) / threads)))
-        run_all(record_batch, region_batches(assets.region[rows], most), threads)
+        run_all(record_some, region_batches(self.assets.region[rows], most), threads)
+
+    def record_batch(self, numbers: np.ndarray) -> np.ndarray:
+        """`record`, for assets whose damage is in one region."""
+        rngs = [self.assets.noise_rng(number) for number in numbers.tolist()]
+        recordings = self._simulate(numbers, rngs)
+        noise.add_noise(recordings, self.snr, rngs)
+        if self.latest is not None:
+            self.latest.update(zip(numbers.tolist(), recordings[:, 0], strict=True))
+        return recordings
 
     def _simulate(self, numbers: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
         """Noise-free recordings of assets whose damage is in one region."""

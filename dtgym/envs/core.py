@@ -1,6 +1,7 @@
 """The batched core that scalar and vector environments share: action -> asset -> recording -> estimate -> belief."""
 
 import warnings
+from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,22 +12,31 @@ import numpy as np
 from dtgym import kernels
 from dtgym.asset.degradation import Assets
 from dtgym.asset.field_recorder import FieldRecorder
-from dtgym.asset.recorder import Recorder
+from dtgym.asset.randomisation import Randomiser
+from dtgym.envs import measuring
 from dtgym.envs.sensing import Sensing
-from dtgym.physics.built import open_physics
-from dtgym.physics.built_field import open_field
-from dtgym.problem.scenario import load_scenario
+from dtgym.envs.twin_law import twin_law
+from dtgym.envs.world import make_recorder
+from dtgym.problem.scenario import Scenario, load_scenario
 from dtgym.support import options
 from dtgym.support.batches import Rows
 from dtgym.support.errors import DtgymError
 from dtgym.support.threads import stepping
-from dtgym.twin.twins import Twins
+from dtgym.twin.own_estimate import OwnReader
+from dtgym.twin.twins import BELIEFS, Twins
 
-_TWIN_OPTIONS = ("network", "confusion", "sensing", "device")
+_TWIN_DEFAULTS: dict[str, Any] = {
+    "network": "compact",
+    "confusion": None,
+    "sensing": "recordings",
+    "device": "cpu",
+    "belief": "bins",
+    "estimator": None,
+}
 
 
 class Core:
-    """`count` assets, and their twins if `twin` gives the twins' options."""
+    """`count` environments of one asset each, and their twins if `twin` gives the twins' options."""
 
     def __init__(
         self,
@@ -36,44 +46,72 @@ class Core:
         lifetime: int | None,
         threads: int = 1,
         twin: dict[str, Any] | None = None,
+        overrides: Mapping[str, Any] | None = None,
     ) -> None:
         if path is None:
             raise DtgymError("a custom environment needs path=, the folder that `dtgym build` made")
-        self.scenario = load_scenario(path)
-        self.physics = open_physics(self.scenario.spec)
+        self.scenario = load_scenario(path, overrides=overrides)
         self.lifetime = None if lifetime is None else options.whole_number("lifetime", lifetime, 1)
-        snr = self.physics.spec.recording.snr if snr is None else options.positive_number("snr", snr, infinite=True)
-        self.assets = Assets(self.scenario, count)
-        if field := self.scenario.spec.scenario.field:
-            built = open_field(self.scenario.spec)
-            self.recorder: Recorder = FieldRecorder(self.physics, self.assets, snr, threads, built, field)
-        else:
-            self.recorder = Recorder(self.physics, self.assets, snr, threads)
+        self.assets = self._make_assets(self.scenario, count)
+        self.groups = self.assets.numbers.reshape(count, -1)  # each environment's assets
+        self.recorder = make_recorder(self.assets, snr, threads)
+        self.physics = self.recorder.physics
+        self.randomiser = Randomiser(self.recorder) if self.scenario.spec.ranges else None
+        self.settings: dict[str, Any] = {"scenario": self.scenario, "path": path, "snr": self.recorder.snr}
+        self.settings |= {
+            "lifetime": self.lifetime,
+            "threads": threads,
+            "overrides": dict(self.scenario.spec.overrides),
+        }
         self.sensing = None if twin is None else self.make_sensing(**twin)
         self.twins = self.sensing.twins if self.sensing else None
-        self.settings = {"scenario": self.scenario, "path": path, "snr": snr, "lifetime": self.lifetime}
-        self.settings |= {"threads": threads, **(self.twins.settings if self.twins else {})}
+        self.settings |= {} if twin is None else _TWIN_DEFAULTS | twin
         if not kernels.compiled:
             kernels.report_missing()
 
+    def _make_assets(self, scenario: Scenario, count: int) -> Assets:
+        if scenario.spec.scenario.fleet:
+            raise DtgymError(f"{scenario.name!r} is a fleet; use dtshm/BridgeFleet-v0 or dtshm/CustomFleet-v0")
+        return Assets(scenario, count)
+
     def make_sensing(self, **twin: Any) -> Sensing:
         """Twins of these assets, with the link that feeds them."""
-        if unknown := sorted(twin.keys() - set(_TWIN_OPTIONS)):
-            raise TypeError(f"unexpected keyword argument {unknown[0]!r}; a twin's own are {', '.join(_TWIN_OPTIONS)}")
-        twins = Twins(self.scenario, self.physics, len(self.assets.numbers), self.recorder.threads, **twin)
-        if twin.get("confusion") is None:
-            self._warn_of_other_noise(twins.sensing)
-        return Sensing(self.recorder, twins)
+        if unknown := sorted(twin.keys() - _TWIN_DEFAULTS.keys()):
+            raise TypeError(f"unexpected keyword argument {unknown[0]!r}; a twin's own are {', '.join(_TWIN_DEFAULTS)}")
+        chosen, count = _TWIN_DEFAULTS | twin, len(self.assets.numbers)
+        fine, estimator = options.choice("belief", chosen.pop("belief"), BELIEFS) == "fine", chosen.pop("estimator")
+        measured = chosen["confusion"] is None
+        if fine and not measured:
+            raise DtgymError("confusion= is for belief='bins'; a fine belief needs the estimator's continuous errors")
+        if estimator is not None:
+            if chosen["network"] != "compact":
+                raise DtgymError("give either network= or estimator=, since yours takes the network's place")
+            chosen["reader"] = reader = OwnReader(estimator, self.scenario, count)
+            if measured:
+                reader.learn(
+                    measuring.measure_outcomes(estimator, self.scenario, self.recorder.snr, measuring.STEPS, 0)
+                )
+        elif measured:
+            self._warn_of_other_noise(chosen["sensing"])
+        law = twin_law(self.scenario) if fine else None
+        twins = Twins(self.scenario, self.physics, count, self.recorder.threads, law=law, **chosen)
+        return Sensing(self.recorder, twins, continuous=fine)
 
     def _warn_of_other_noise(self, sensing: str) -> None:
         snr, built_for = self.recorder.snr, self.physics.spec.recording.snr
-        cause = f"its confusion matrix was measured at snr={built_for:g}; pass confusion= as well"
+        cause = (
+            f"its confusion matrix was measured at snr={built_for:g}; pass confusion=, or an estimator= to be measured"
+        )
         if sensing == "sampled" and snr != built_for:
             warnings.warn(f"sampled sensing ignores snr: {cause}", stacklevel=2)
         elif sensing == "recordings" and snr < built_for:
             warnings.warn(f"at snr={snr:g} the twin's belief is overconfident: {cause}", stacklevel=2)
 
-    def spaces(self) -> tuple[gym.spaces.Box, gym.spaces.Discrete]:
+    def keep_for_pictures(self) -> None:
+        """From now on, keep what rendering shows."""
+        self.recorder.latest = self.recorder.latest or {}
+
+    def spaces(self) -> tuple[gym.spaces.Box, gym.Space]:
         """One environment's observation and action spaces."""
         actions: gym.spaces.Discrete = gym.spaces.Discrete(len(self.scenario.actions))
         if self.twins:
@@ -113,6 +151,8 @@ class Core:
 
     def reset(self, rows: Rows, start: tuple[int, float] | None = None) -> None:
         self.assets.reset(rows, *(start or (0, 0.0)))
+        if self.randomiser:
+            self.randomiser.reset(self.groups[rows])
         self.recorder.reset(rows)
 
     def step(self, rows: Rows, actions: np.ndarray) -> np.ndarray:
@@ -125,7 +165,8 @@ class Core:
         """Sense these assets, once after each reset or step: their recordings, or their twins' beliefs."""
         with stepping(len(self.assets.numbers)):
             if self.sensing is None:
-                return self.recorder.record(rows)
+                recordings, sensed = self.recorder.record(rows), self.assets.sensed(rows)
+                return recordings if sensed is None else recordings * sensed[:, None, None, None]
             self.sensing.update(rows)
         return self.sensing.twins.observation(rows, self.assets.age[rows], self.lifetime)
 
@@ -148,8 +189,11 @@ class Core:
 
     def info(self) -> dict[str, np.ndarray]:
         """What each part reports, with a row for each environment. The arrays are live: copy what you keep."""
-        truth = self.assets.info() | self.recorder.info()
-        return truth | self.twins.info() if self.twins else truth
+        info: dict[str, np.ndarray] = {}
+        for part in (self.assets, self.recorder, self.randomiser, self.twins):
+            if part:
+                info |= part.info()
+        return info
 
 
 def one_info(info: dict[str, np.ndarray], number: int) -> dict[str, Any]:

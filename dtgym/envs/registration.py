@@ -1,10 +1,18 @@
 """The environment ids. An id's dynamics, rewards and physics are frozen; a change to them is a new version."""
 
+from typing import TYPE_CHECKING, Any
+
 import gymnasium as gym
 
 from dtgym.envs.time_limit import DEFAULT_LIMIT
+from dtgym.support import extras
+from dtgym.support.errors import DtgymError
 
-ANY_TWIN = "dtshm/CustomTwin-v0"  # its `path` also takes a built-in scenario's name
+if TYPE_CHECKING:
+    from dtgym.envs.parallel import FleetParallelEnv
+
+# Their `path` also takes a built-in scenario's name.
+ANY_ASSET, ANY_TWIN, ANY_FLEET = "dtshm/Custom-v0", "dtshm/CustomTwin-v0", "dtshm/CustomFleet-v0"
 _SCENARIOS = {
     "Bridge": "bridge",
     "Beam": "beam",
@@ -25,3 +33,27 @@ def register() -> None:
                 max_episode_steps=DEFAULT_LIMIT,
                 kwargs={"path": path} if path else {},
             )
+    for env_id, path in (("dtshm/BridgeFleet-v0", "bridge-fleet"), (ANY_FLEET, None)):
+        gym.register(
+            env_id,
+            entry_point="dtgym.envs.fleet:FleetEnv",
+            vector_entry_point="dtgym.envs.fleet:FleetVectorEnv",
+            kwargs={"path": path} if path else {},
+        )
+
+
+def parallel_env(env_id: str = "dtshm/BridgeFleet-v0", **env_kwargs: Any) -> "FleetParallelEnv":
+    """A fleet as a PettingZoo `ParallelEnv`, with one agent for each asset. It needs the `pettingzoo` extra.
+
+    Each agent, from "asset_0" on, sees its own row of the fleet's observation, and takes its own asset's action. All
+    get the fleet's reward; `info["rewards"]` is the asset's own. `state()` is the fleet's whole observation. Extra
+    keywords go to the environment.
+    """
+    extras.require("pettingzoo", "pettingzoo", "parallel_env")
+    from dtgym.envs.fleet import FleetEnv
+    from dtgym.envs.parallel import FleetParallelEnv
+
+    fleet = gym.make(env_id, **env_kwargs).unwrapped
+    if not isinstance(fleet, FleetEnv):
+        raise DtgymError(f"parallel_env takes a fleet's id, such as 'dtshm/BridgeFleet-v0'; got {env_id!r}")
+    return FleetParallelEnv(fleet, env_id)

@@ -1,5 +1,6 @@
 """The environments behind `gym.make`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +45,9 @@ class AssetEnv(OnCore, AssetView, gym.Env[np.ndarray, Any]):
         snr: float | None = None,
         lifetime: int | None = None,
         render_mode: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
     ) -> None:
-        self._set_up(Core(path, 1, snr, lifetime), render_mode)
+        self._set_up(Core(path, 1, snr, lifetime, overrides=overrides), render_mode)
 
     def _set_up(self, core: Core, render_mode: str | None) -> None:
         self.core = core
@@ -108,8 +110,9 @@ class TwinEnv(TwinView, AssetEnv):
         snr: float | None = None,
         lifetime: int | None = None,
         render_mode: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
         **twin: Any,
     ) -> None:
-        self._set_up(Core(path, 1, snr, lifetime, twin=twin), render_mode)
+        self._set_up(Core(path, 1, snr, lifetime, twin=twin, overrides=overrides), render_mode)
         assert self.core.twins
         self.twins = self.core.twins

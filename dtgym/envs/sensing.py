@@ -1,76 +1,77 @@
-"""Where the truth meets the twin: through recordings, or by one of two shortcuts that skip them."""
+"""Where the truth meets the twin: through recordings and inspections, or by a shortcut that skips the recordings."""
 
 import numpy as np
 
+from dtgym.asset import shortcuts
 from dtgym.asset.field_recorder import FieldRecorder
 from dtgym.asset.recorder import Recorder
+from dtgym.problem.estimates import Estimate
 from dtgym.problem.scenario import NO_ACTION
 from dtgym.support.batches import Rows
 from dtgym.support.threads import run_all
 from dtgym.twin.belief import rates_of
-from dtgym.twin.estimate import Estimate
-from dtgym.twin.field_estimate import FieldReader
 from dtgym.twin.twins import Twins
 
 _SLAB = 512  # assets whose recordings are held at once for a reader that threads cannot share
 
 
 class Sensing:
-    """Gives the twins their estimates, by the way that they chose."""
+    """Gives the twins their estimates, by the way that they chose. Sampled ones are only bins, unless `continuous`."""
 
-    def __init__(self, recorder: Recorder, twins: Twins) -> None:
+    def __init__(self, recorder: Recorder, twins: Twins, continuous: bool = False) -> None:
         self.recorder, self.assets, self.twins = recorder, recorder.assets, twins
-        # Row s of the cumulative rates is shifted by s, so that one search draws from every asset's own row.
-        cumulative = rates_of(twins.confusion).cumsum(axis=1)
-        self._ladder = (cumulative / cumulative[:, -1:] + np.arange(len(cumulative))[:, None]).ravel()
-        # A sampled estimate is only a bin, in which the damage may lie anywhere.
-        low, high = twins.scenario.spec.structure.damage
-        widths = np.diff([low, *twins.scenario.bin_edges, high])
-        self._bin_spreads = np.append(0, widths)[twins.scenario.state_rank] / np.sqrt(12)
+        self._sampler: shortcuts.SampledDamage | shortcuts.SampledStates | None = None
+        if twins.sensing == "sampled" and continuous:
+            self._sampler = shortcuts.SampledDamage(self.assets, twins.reader.outcomes)
+        elif twins.sensing == "sampled":
+            self._sampler = shortcuts.SampledStates(self.assets, rates_of(twins.confusion))
+        self._commissions = isinstance(recorder, FieldRecorder)
 
     def update(self, rows: Rows, recordings: np.ndarray | None = None) -> None:
-        """Tell the twins the last action and a new estimate: of `recordings`, or else of ones simulated here."""
-        self._commission(rows, self.assets.action[rows])
-        if self.twins.sensing == "perfect":
-            damage = self.assets.damage[rows]
-            estimate = Estimate(self.assets.region[rows], damage, np.zeros_like(damage))
-        elif self.twins.sensing == "sampled":
-            estimate = self._sample(rows)
-        elif recordings is None:
-            estimate = self._record_and_read(self.assets.numbers[rows])
+        """Tell the twins the last action and what followed. `recordings` replace those that would be simulated."""
+        assets, actions = self.assets, self.assets.action[rows]
+        if self._commissions:
+            self.commission(assets.numbers[rows][actions == NO_ACTION])
+        if (sensed := assets.sensed(rows)) is None:
+            self.twins.update(rows, actions, self.estimate(rows, recordings))
         else:
-            estimate = self.twins.reader(self.assets.numbers[rows], recordings)
-        self.twins.update(rows, self.assets.action[rows], estimate)
+            seen, unseen = assets.numbers[rows][sensed], assets.numbers[rows][~sensed]
+            if len(seen):
+                self.twins.update(seen, actions[sensed], self.estimate(seen, recordings))
+            if len(unseen):
+                self.twins.update(unseen, actions[~sensed], None)
+        if assets.inspections and len(inspected := assets.numbers[rows][assets.inspections.done[rows]]):
+            self.twins.filter.inspect(inspected, assets.inspections.readings[inspected])
 
     def skip(self, rows: Rows, actions: np.ndarray) -> None:
-        """Tell the twins of a step that gave no estimate."""
-        self._commission(rows, actions)
+        """Tell the twins of a step whose outcome they never saw."""
+        if self._commissions:
+            self.commission(self.assets.numbers[rows][actions == NO_ACTION])
         self.twins.update(rows, actions, None)
 
-    def _commission(self, rows: Rows, actions: np.ndarray) -> None:
+    def commission(self, numbers: np.ndarray) -> None:
         """Give the twins of field assets that have just been reset their baselines."""
         reader, recorder = self.twins.reader, self.recorder
-        if not (isinstance(reader, FieldReader) and isinstance(recorder, FieldRecorder)):
-            return
+        if isinstance(self._sampler, shortcuts.SampledDamage):
+            self._sampler.commission(numbers)
+        elif isinstance(recorder, FieldRecorder) and self.twins.sensing == "recordings" and reader.baseline_steps:
 
-        def commission(number: int) -> None:
-            reader.commission(np.array([number]), recorder.baseline(number)[None])
+            def commission_one(number: int) -> None:
+                reader.commission(np.array([number]), recorder.baseline(number)[None])
 
-        if self.twins.sensing == "recordings" and recorder.baseline_steps:
-            fresh = self.assets.numbers[rows][actions == NO_ACTION].tolist()
-            run_all(commission, fresh, recorder.threads if reader.thread_safe else 1)
+            run_all(commission_one, numbers.tolist(), recorder.threads if reader.thread_safe else 1)
 
-    def _sample(self, rows: Rows) -> Estimate:
-        """A digital state drawn from the confusion matrix's row for the true one."""
-        scenario, true = self.twins.scenario, self.assets.state[rows]
-        size = len(scenario.state_region)
-        rung = self._ladder.searchsorted(true + self.assets.sensing_draw[rows], "right")
-        state = np.minimum(rung - true * size, size - 1)
-        region, damage = scenario.state_region[state], scenario.state_damage[state]
-        return Estimate(region, damage, self._bin_spreads[state])
-
-    def _record_and_read(self, numbers: np.ndarray) -> Estimate:
-        reader, estimate = self.twins.reader, Estimate.empty(len(numbers))
+    def estimate(self, rows: Rows, recordings: np.ndarray | None = None) -> Estimate:
+        if self._sampler:
+            return self._sampler(rows)
+        if self.twins.sensing == "perfect":
+            return shortcuts.perfect(self.assets, rows)
+        reader, numbers = self.twins.reader, self.assets.numbers[rows]
+        if recordings is not None:
+            return reader(numbers, recordings)
+        if len(numbers) == 1:
+            return reader(numbers, self.recorder.record_batch(numbers))
+        estimate = Estimate.empty(len(numbers))
 
         def read(positions: Rows, recordings: np.ndarray) -> None:
             estimate[positions] = reader(numbers[positions], recordings)

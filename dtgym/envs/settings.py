@@ -1,19 +1,17 @@
 """An environment's settings: fixed once it is made, and recorded in its spec as JSON."""
 
-import os
 import warnings
 from collections.abc import Mapping
-from enum import Enum
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from dtgym.envs import render
 from dtgym.envs.core import Core
 from dtgym.spec.load import load_spec
 from dtgym.support.errors import DtgymError
+from dtgym.support.options import plain
 
 
 class FixedSettingError(DtgymError, AttributeError):
@@ -50,6 +48,7 @@ class HasSettings:
     settings: Mapping[str, Any]
     scenario, path, snr, lifetime, threads = _Fixed(), _Fixed(), _Fixed(), _Fixed(), _Fixed()
     network, confusion, sensing, device = _Fixed(), _Fixed(), _Fixed(), _Fixed()
+    overrides, estimator, assets, crews, instrumented = _Fixed(), _Fixed(), _Fixed(), _Fixed(), _Fixed()
 
 
 class OnCore(HasSettings):
@@ -81,19 +80,6 @@ class OnCore(HasSettings):
         if own and own != self.path and load_spec(own).path != self.scenario.spec.path:
             warnings.warn(
                 f"{spec.id} stands for the scenario {own!r}, but path= makes it {self.scenario.name!r}; "
-                "use dtshm/Custom-v0 or dtshm/CustomTwin-v0 for a scenario of your choice",
+                "use one of the Custom ids for a scenario of your choice",
                 stacklevel=4,
             )
-
-
-def plain(value: Any) -> Any:
-    """The same keywords in the types of JSON."""
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, os.PathLike):
-        return os.path.abspath(value)  # as text, a folder named "bridge" would mean the built-in scenario
-    return value.value if isinstance(value, Enum) else value

@@ -53,6 +53,7 @@ class AssetVectorEnv(OnCore, gym.vector.VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = DEFAULT_LIMIT,
         threads: int | None = None,
+        overrides: Mapping[str, Any] | None = None,
         **twin: Any,
     ) -> None:
         if twin and not self.has_twins:
@@ -60,7 +61,9 @@ class AssetVectorEnv(OnCore, gym.vector.VectorEnv):
                 f"unexpected keyword argument {next(iter(twin))!r}; only the Twin ids take a twin's options"
             )
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        core = Core(path, self.num_envs, snr, lifetime, thread_count(threads), twin if self.has_twins else None)
+        core = Core(
+            path, self.num_envs, snr, lifetime, thread_count(threads), twin if self.has_twins else None, overrides
+        )
         self._set_up(core, render_mode, autoreset_mode, max_episode_steps)
 
     def _set_up(self, core: Core, render_mode: str | None, autoreset: AutoresetMode | str, limit: int | None) -> None:
@@ -72,12 +75,12 @@ class AssetVectorEnv(OnCore, gym.vector.VectorEnv):
         if limit is not None and limit != -1:
             self.max_episode_steps = whole_number("max_episode_steps", step_limit(limit, core.lifetime), 1)
         self.single_observation_space, self.single_action_space = core.spaces()
-        self.observation_space: Any = batch_space(self.single_observation_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.seeds: dict[int, int] = {}
         self._members: dict[int, Member] = {}
         self._started, self._ended = np.zeros((2, self.num_envs), bool)
-        self._observations = np.zeros_like(self.observation_space.low)
+        self._observations = np.zeros((self.num_envs, *self.single_observation_space.shape), np.float32)
 
     @property
     def spec(self) -> EnvSpec | None:

@@ -4,7 +4,10 @@ import gymnasium as gym
 import numpy as np
 
 from dtgym.envs.core import Core
-from dtgym.twin.forecast import Forecast, unroll
+from dtgym.support import options
+from dtgym.support.errors import DtgymError
+from dtgym.twin.fine import FineBelief, FineBeliefs
+from dtgym.twin.forecast import Forecast, forecast_of
 from dtgym.twin.twins import Twins
 
 
@@ -27,11 +30,25 @@ class TwinView(AssetView):
 
     @property
     def belief(self) -> np.ndarray:
-        """The current belief (S,) over the digital states."""
-        return self.twins.beliefs[self._number].copy()
+        """The current belief (S,) over the digital states; for a fleet, (assets, S)."""
+        beliefs = self.twins.filter.over_states(self.core.groups[self._number])
+        return beliefs if self.core.scenario.spec.scenario.fleet else beliefs[0]
 
-    def forecast(self, policy: np.ndarray, steps: int = 20) -> Forecast:
-        """The exact forecast from the current belief, under an action (S,) or a distribution (S, A) for each state."""
+    @property
+    def fine_belief(self) -> FineBelief | list[FineBelief]:
+        """With `belief="fine"`, the chance of each region and of each damage on the grid; for a fleet, each asset's."""
+        if not isinstance(self.twins.filter, FineBeliefs):
+            raise DtgymError("this twin's belief is over bins; make it with belief='fine'")
+        beliefs = [self.twins.filter.whole(number) for number in self.core.groups[self._number].tolist()]
+        return beliefs if self.core.scenario.spec.scenario.fleet else beliefs[0]
+
+    def forecast(self, policy: np.ndarray, steps: int = 20, asset: int = 0) -> Forecast:
+        """The exact forecast from the current belief, under an action (S,) or a distribution (S, A) for each state.
+
+        In a fleet it is that of one `asset`, as if a crew were always free.
+        """
         if not self.core.assets.rngs:
             raise gym.error.ResetNeeded("call reset() before forecast()")
-        return unroll(self.core.scenario, self.core.physics, self.belief, policy, steps)
+        own = self.core.groups[self._number]
+        number = own.item(options.whole_number("asset", asset, 0, len(own) - 1))
+        return forecast_of(self.twins.filter, number, self.core.physics, policy, steps)

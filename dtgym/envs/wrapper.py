@@ -12,7 +12,7 @@ from dtgym.envs import time_limit
 from dtgym.envs.core import one_info
 from dtgym.envs.render import METADATA, render
 from dtgym.envs.scalar import AssetEnv, Step
-from dtgym.envs.settings import HasSettings, plain
+from dtgym.envs.settings import HasSettings
 from dtgym.envs.views import TwinView
 from dtgym.support import options
 from dtgym.support.batches import ALL
@@ -40,6 +40,10 @@ class DigitalTwin(
             confusion matrix, for fast training. "perfect" gives the true bin.
         lifetime: terminate after this many steps; by default the environment's lifetime, if it has one.
         device: where the network runs: "cpu", "cuda" or "auto".
+        belief: "bins" is the paper's belief over the digital states. "fine" filters the continuous damage, and is
+            observed as a short summary; `fine_belief` is the whole of it.
+        estimator: your own in place of the network, as `measure_confusion` describes it, or its import path such as
+            "my_module:estimate". Its errors are measured when the twin is made, unless `confusion` is given.
     """
 
     def __init__(
@@ -51,11 +55,20 @@ class DigitalTwin(
         sensing: str = "recordings",
         lifetime: int | None = None,
         device: str = "cpu",
+        belief: str = "bins",
+        estimator: Any = None,
     ) -> None:
         twin: dict[str, Any] = {"network": network, "confusion": confusion, "sensing": sensing, "device": device}
-        gym.utils.RecordConstructorArgs.__init__(self, **plain({"lifetime": lifetime, **twin}))
+        twin |= {"belief": belief, "estimator": estimator}
+        gym.utils.RecordConstructorArgs.__init__(
+            self, **options.plain({"lifetime": lifetime, **twin}), _disable_deepcopy=True
+        )
         asset = getattr(env, "unwrapped", None)
-        if not isinstance(asset, AssetEnv) or env.observation_space.shape != asset.core.physics.shape:
+        if (
+            not isinstance(asset, AssetEnv)
+            or asset.core.twins
+            or env.observation_space.shape != asset.core.physics.shape
+        ):
             raise DtgymError(
                 "DigitalTwin wraps one environment whose observations are recordings, such as "
                 "gym.make('dtshm/Bridge-v0'); for many twins use gym.make_vec('dtshm/BridgeTwin-v0')"
@@ -71,7 +84,7 @@ class DigitalTwin(
         time_limit.lift_below(env, self._lifetime)
         self._sensing = self.core.make_sensing(**twin)
         self.twins = self._sensing.twins
-        self.settings = {**self.core.settings, **self.twins.settings, "lifetime": self._lifetime}
+        self.settings = {**self.core.settings, **twin, "lifetime": self._lifetime}
         self.observation_space = self.twins.space(self._lifetime)
         self._mutes = sensing != "recordings" and all(isinstance(each, _PASSIVE) for each in below)
 

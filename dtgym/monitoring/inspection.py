@@ -32,8 +32,8 @@ def inspect(fitter: Fitter, readings: np.ndarray, rate: float) -> Inspection:
     """Check readings (n, sensors), in the structure's units and sampled at `rate` Hz. Missing ones are NaN."""
     try:
         passage = Passage(fitter.physics.spec, readings, rate)
-    except Unusable as reason:
-        return Inspection(str(reason))
+    except Unusable as error:
+        return Inspection(str(error))
     if passage.missing.all(axis=0).any():
         return Inspection(f"sensor {passage.names[passage.missing.all(axis=0).argmax()]} is dead: it has no readings")
     every = np.ones(len(passage.names), bool)

@@ -15,20 +15,19 @@ from dtgym.monitoring.asset_fit import AssetFitter
 from dtgym.monitoring.field_inspection import inspect_in_field
 from dtgym.monitoring.files import FileOptions, Readings, read_all
 from dtgym.monitoring.fit import Fit, Fitter
+from dtgym.monitoring.history import FIELD, Replay
 from dtgym.monitoring.inspection import Inspection, inspect
 from dtgym.monitoring.journal import Entry, Journal
 from dtgym.physics.built import open_physics
 from dtgym.physics.built_field import open_field
-from dtgym.problem.scenario import NO_ACTION, Scenario
+from dtgym.problem.laws import Law
+from dtgym.problem.scenario import Scenario
 from dtgym.support import options
+from dtgym.support.batches import ALL
 from dtgym.support.errors import DtgymError
 from dtgym.support.threads import single_threaded
 from dtgym.twin import readers
-from dtgym.twin.belief import Bayes
-from dtgym.twin.estimate import IdealReader
 from dtgym.twin.field_estimate import FieldReader
-
-_FIELD = "field"  # the network's name in the journal
 
 
 @dataclass(frozen=True)
@@ -54,37 +53,34 @@ class Outcome:
 class Monitor:
     """A twin whose memory is a journal."""
 
-    def __init__(self, scenario: Scenario, journal: Path, network: str = "compact", snr: float | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        journal: Path,
+        network: str = "compact",
+        snr: float | None = None,
+        law: Law | None = None,
+    ) -> None:
+        """With a `law`, the belief is fine."""
+        if scenario.spec.scenario.fleet:
+            raise DtgymError(f"{scenario.name!r} is a fleet; monitor each asset under its own scenario and journal")
         self.scenario, self.physics, self._field = scenario, open_physics(scenario.spec), scenario.spec.scenario.field
         built_for = self.physics.spec.recording.snr
         self._snr = built_for if snr is None else options.positive_number("snr", snr)
         if self._snr < built_for:
             warnings.warn(f"the belief is overconfident: the estimator was measured at snr={built_for:g}", stacklevel=2)
-        self._readers: dict[tuple[str, int], readers.Reader] = {}
-        self._network = _FIELD if self._field and network == "compact" else network
-        if self._network != _FIELD:
-            self._readers[network, 0] = readers.open_reader(scenario, self.physics, 1, network)
+        readers.open_reader(scenario, self.physics, 1, network)  # it refuses a network that the scenario lacks
+        self._network, self.replay = FIELD if self._field else network, Replay(scenario, journal, law)
         self.journal = Journal(journal, scenario.name, scenario.spec.structure_hash)
         self.baseline = self.journal.baseline() if self._field else None
-        self.reader(self._network, self._baseline_steps)
+        self._reader = self._commissioned_reader()
         self.history()  # whatever would stop the report must do so before a step is stored
 
-    @property
-    def _baseline_steps(self) -> int:
-        return len(self.baseline.steps) if self.baseline else 0
-
-    def reader(self, network: str, baseline_steps: int) -> readers.Reader:
-        """The reader that made a step of the journal, which knows how it errs."""
-        if (key := (network, baseline_steps)) in self._readers:
-            return self._readers[key]
-        if network != _FIELD:
-            return self._readers.setdefault(key, IdealReader(self.physics, network, "cpu", 1))
-        if not self._field:
-            raise DtgymError(f"{self.journal.path}: it holds steps of a field twin; open it with that field scenario")
-        reader = readers.open_reader(self.scenario, self.physics, 1, baseline_steps=baseline_steps)
-        if self.baseline and baseline_steps and isinstance(reader, FieldReader):
+    def _commissioned_reader(self) -> readers.Reader:
+        reader = self.replay.reader(self._network, len(self.baseline.steps) if self.baseline else 0)
+        if self.baseline and isinstance(reader, FieldReader):
             readers.commission(reader, self.baseline.steps)
-        return self._readers.setdefault(key, reader)
+        return reader
 
     @cached_property
     def _fitter(self) -> Fitter:
@@ -109,7 +105,7 @@ class Monitor:
             return
         with single_threaded:
             self.baseline = commissioning.commission(self._asset_fitter(), recordings)
-        self.reader(_FIELD, self._baseline_steps)
+        self._reader = self._commissioned_reader()
 
     def action_number(self, name: str) -> int:
         names = [action.casefold() for action in self.scenario.actions]
@@ -161,12 +157,12 @@ class Monitor:
     def _entry(self, step: Sequence[Checked], action: str) -> Entry:
         """The estimate from a step whose recordings have all passed."""
         recordings = np.array([[each.inspection.fit.data for each in step if each.inspection.fit]], np.float32)
-        found = self.reader(self._network, self._baseline_steps)(np.zeros(1, int), recordings)
+        found = self._reader(np.zeros(1, int), recordings)
         estimate = found.region.item(), found.damage.item(), found.spread.item()
         # A step's recordings share its weather, so of notes that differ only in their figures the first will do.
         notes = {re.sub(r"\d+\.\d", "", note): note for each in reversed(step) for note in each.inspection.notes}
         files = [each.name for each in step]
-        return Entry(files, action, self._network, *estimate, self._baseline_steps, list(notes.values()))
+        return Entry(files, action, self._network, *estimate, self._reader.baseline_steps, list(notes.values()))
 
     def _refuse_second_count(self, steps: Sequence[Sequence[Checked]], repair: str) -> None:
         """A call repeated after a kill cannot be told from a new repair that comes with old files, so the user must."""
@@ -181,15 +177,6 @@ class Monitor:
 
     def history(self) -> tuple[list[Entry], np.ndarray]:
         """The journal's steps, and the beliefs (steps + 1, S): row 0 is the uniform prior."""
-        entries, scenario = self.journal.entries(), self.scenario
-        beliefs = [np.full((1, len(scenario.state_region)), 1 / len(scenario.state_region))]
-        filters: dict[tuple[str, int], Bayes] = {}
-        for entry in entries:
-            if entry.action not in scenario.actions:
-                raise DtgymError(f"{self.journal.path}: it holds the action {entry.action!r}, which the scenario lacks")
-            action = scenario.actions.index(entry.action) if len(beliefs) > 1 else NO_ACTION
-            estimate = scenario.state(np.array([entry.region]), np.array([entry.damage]))
-            if (key := (entry.network, entry.baseline_steps)) not in filters:
-                filters[key] = Bayes(scenario.transitions, self.reader(*key).outcomes.confusion(scenario))
-            beliefs.append(filters[key].posterior(beliefs[-1], np.array([action]), estimate))
-        return entries, np.concatenate(beliefs)
+        entries, size = self.journal.entries(), len(self.scenario.state_region)
+        beliefs = self.replay.beliefs(entries)
+        return entries, beliefs.over_states(ALL) if beliefs else np.full((1, size), 1 / size)

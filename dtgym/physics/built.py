@@ -10,6 +10,7 @@ import numpy as np
 from dtgym.physics.dynamics import Dynamics
 from dtgym.physics.reduced import ReducedModel
 from dtgym.physics.simulator import Simulator
+from dtgym.physics.varied import VariedModel
 from dtgym.spec.load import SPEC_FILE, Spec
 from dtgym.support import storage
 from dtgym.support.errors import DtgymError
@@ -76,13 +77,24 @@ class Physics:
 
     @cached_property
     def full_order(self) -> Dynamics:
+        from dtgym.physics.full_order import assemble
+
+        return assemble(self.spec, self._elements)
+
+    @cached_property
+    def varied(self) -> VariedModel:
+        """The full-order model of assets that differ from it."""
+        from dtgym.physics.full_order import assemble_varied
+
+        return assemble_varied(self.full_order, self._elements)
+
+    @cached_property
+    def _elements(self) -> Any:
         # Imported here, because scikit-fem and SciPy would triple the time to the first recording.
         from dtgym.physics.elements import Elements
-        from dtgym.physics.full_order import assemble
         from dtgym.physics.mesh import MESH_FILE, Mesh, mesh_boxes
 
-        mesh = Mesh.load(self.folder / MESH_FILE) if self.spec.geometry.mesh else mesh_boxes(self.spec)
-        return assemble(self.spec, Elements(mesh))
+        return Elements(Mesh.load(self.folder / MESH_FILE) if self.spec.geometry.mesh else mesh_boxes(self.spec))
 
 
 _opened: dict[tuple[Any, ...], Physics] = {}

@@ -29,7 +29,9 @@ def comparison_figure(table: dict[str, Any]) -> Figure:
             else:
                 shade = "0.5" if row["privileged"] else colour(0)
                 axes.errorbar(row[name], place, xerr=row[f"{name}_ci95"], fmt="o", color=shade, ms=4, capsize=2)
-        axes.axvline(reference, color="0.6", lw=0.8, ls=":", label="vi" if name == "return" else None)
+        axes.axvline(
+            reference, color="0.6", lw=0.8, ls=":", label=table["agents"][0]["agent"] if name == "return" else None
+        )
         axes.grid(axis="y", color="0.93")
     panels[0].axvline(table["bound"], color=TRUTH, lw=1, label="upper bound")
     panels[0].set_yticks(range(len(rows)), [agent_label(row) for row in rows])

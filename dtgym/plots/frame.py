@@ -1,13 +1,11 @@
 """One frame of an environment's `rgb_array` rendering."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import colormaps
 
 from dtgym.physics.built import Physics
 from dtgym.plots.structure import draw_body
-from dtgym.plots.style import PROBABILITY, TRUTH, colour, new_figure, styled
+from dtgym.plots.style import PROBABILITY, TRUTH, colour, new_figure, pixels, styled
 from dtgym.problem.scenario import Scenario
 
 
@@ -49,6 +47,4 @@ def draw_frame(
         grid.set_title(f"belief (undamaged: {belief[0]:.2f}); x is the truth", fontsize=8)
         if region:
             grid.plot(np.interp(damage, scenario.levels, range(table.shape[1])), region - 1, "x", color=TRUTH, mew=2)
-    canvas: Any = figure.canvas
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3].copy()
+    return pixels(figure)

@@ -5,6 +5,9 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
+from dtgym.plots import style
 from dtgym.support import storage
 
 CAUTION = "The models know only their simulated structure. Nothing here is a basis for a safety decision."
@@ -35,3 +38,15 @@ def write_page(
         f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head>\n<body>\n{body}\n</body></html>\n'
     )
     storage.write_bytes(path, page.encode(errors="replace"))
+
+
+def write_figures(
+    folder: Path, suffix: str, title: str, summary: str, figures: Mapping[str, Figure], table: Sequence[Sequence[str]]
+) -> Path:
+    """Write each figure as png, pdf or svg, and the page that holds them all. Returns the page."""
+    pictures = {}
+    for name, figure in figures.items():
+        data = style.save(figure, folder / f"{name}.{suffix}")
+        pictures[name.capitalize()] = data if suffix == "png" else style.encode(figure)
+    write_page(page := folder / "report.html", title, summary, pictures, table)
+    return page

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -56,6 +57,14 @@ def encode(figure: Figure, suffix: str = "png") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=suffix, dpi=160)
     return buffer.getvalue()
+
+
+@styled
+def pixels(figure: Figure) -> np.ndarray:
+    """The figure as a uint8 picture (height, width, 3)."""
+    canvas: Any = figure.canvas
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 
 def save(figure: Figure, path: Path) -> bytes:

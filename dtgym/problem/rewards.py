@@ -34,7 +34,7 @@ class Rewards(Columns):
             offset[0, own], scale[0, own], rate[0, own] = health.offset, health.scale, health.rate
         never = 2.0  # more than all of the stiffness
         failure = (table.failure.damage, table.failure.reward) if table.failure else (never, 0.0)
-        control = np.array([[action.reward for action in table.actions]])
+        control = np.array([[action.control for action in table.actions]])
         return cls(control, offset, scale, rate, *np.array([*failure, table.health_weight])[:, None])
 
     def health(self, row: np.ndarray | int, region: np.ndarray, damage: np.ndarray) -> np.ndarray:

@@ -1,12 +1,15 @@
 """The decision problem as the twin sees it: digital states, transition tables and rewards."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dtgym.problem.laws import rank_edges
 from dtgym.problem.rewards import Rewards
 from dtgym.spec.load import Spec, load_spec
+from dtgym.spec.overrides import with_overrides
 from dtgym.spec.scenario import Action
 from dtgym.support import options
 
@@ -26,6 +29,7 @@ class Scenario:
         bin_edges: the damages (K - 1,) between bins. An edge belongs to the bin above it.
         transitions: the twin's model (A, S, S), indexed [action, from, to]. It is not the true process.
         rewards: the reward (S, A) that this model expects of the next state.
+        failure_damage: where `info["cost"]` turns to 1. If the scenario has no failure, it is 0.01 below the top.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -33,6 +37,7 @@ class Scenario:
         self.spec = spec
         self.name, self.discount = spec.name, table.discount
         self.actions = tuple(action.name for action in table.actions)
+        self.needs_crew = np.array([action.kind != "operate" for action in table.actions])  # repairs and renewals
         self.levels, self.bin_edges = np.array(table.levels), np.array(table.bin_edges)
         self.region_count = regions = len(spec.structure.regions)
         self.state_region = np.repeat(np.arange(regions + 1), [1] + [len(self.levels)] * regions)
@@ -40,6 +45,7 @@ class Scenario:
         self.state_damage = np.concatenate([[0], self.levels])[self.state_rank]
         damaged = np.arange(1, len(self.state_rank)).reshape(regions, -1)
         self._states = np.vstack([np.zeros_like(damaged[0]), damaged])  # by region and bin
+        self.failure_damage = table.failure.damage if table.failure else round(spec.structure.damage[1] - 0.01, 9)
         self.reward_terms = Rewards.of(table, regions)
         self.rank_transitions = np.array([_rank_table(action, len(self.levels), regions) for action in table.actions])
         self.transitions = self._spread(self.rank_transitions)
@@ -49,6 +55,17 @@ class Scenario:
         """The digital state of each region and continuous damage."""
         return self._states[region, self.bin_edges.searchsorted(damage, "right")]
 
+    def alike_actions(self) -> list[list[int]]:
+        """For each action, those declared to do the same to the structure, such as DN with and without inspection."""
+        tables = [action.model_dump(exclude={"name", "reward", "inspection"}) for action in self.spec.scenario.actions]
+        return [[number for number, other in enumerate(tables) if other == table] for table in tables]
+
+    def bin_shares(self, damages: np.ndarray) -> np.ndarray:
+        """How the damages that round to each point of a grid (G,) divide among the bins: (G, K)."""
+        edges = rank_edges(damages)[1:].clip(max=damages[-1])
+        below = np.clip((self.bin_edges - edges[:-1, None]) / np.diff(edges)[:, None], 0, 1)
+        return np.diff(below, axis=1, prepend=0, append=1)
+
     def describe(self, state: int) -> str:
         """A digital state in words, such as "region 3 at 50 %"."""
         state = options.whole_number("state", state, 0, len(self.state_region) - 1)
@@ -57,6 +74,12 @@ class Scenario:
     def reward(self, action: np.ndarray, region: np.ndarray, damage: np.ndarray) -> np.ndarray:
         """The reward of a step that takes `action` and ends in this region and continuous damage."""
         return self.reward_terms.control[0, action] + self.reward_terms.health(0, region, damage)
+
+    def grid_rewards(self, damages: np.ndarray) -> np.ndarray:
+        """The reward (A, regions, ranks) of ending undamaged, which is rank 0, or at each damage of a grid."""
+        damage = np.append(0, damages)
+        region = np.where(damage > 0, np.arange(1, self.region_count + 1)[:, None], 0)
+        return self.reward(np.arange(len(self.actions))[:, None, None], *np.broadcast_arrays(region, damage))
 
     def next_state_rewards(self) -> np.ndarray:
         """The reward (A, S) of ending in each digital state, at its nominal damage."""
@@ -93,6 +116,18 @@ def _rank_table(action: Action, levels: int, regions: int) -> np.ndarray:
     return table / table.sum(axis=1, keepdims=True)
 
 
-def load_scenario(source: str | Path) -> Scenario:
-    """A built-in scenario ("bridge", "beam", "beam-two-actions"), a built folder, or a TOML file."""
-    return Scenario(load_spec(source))
+def load_scenario(source: str | Path, *, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A built-in scenario (such as "bridge", "beam" or "bridge-field"), a built folder, or a TOML file.
+
+    `overrides` changes it. Keys are paths in `[scenario]`, with actions by name, as in `{"actions.PM.reward": -100}`.
+    A pair `[lowest, highest]` in place of a number is a range: an environment draws from it in each episode, and the
+    scenario's own tables hold its middle.
+    """
+    return Scenario(with_overrides(load_spec(source), overrides))
+
+
+def as_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """As `load_scenario`, for a source that may be a scenario already."""
+    if not isinstance(source, Scenario):
+        return load_scenario(source, overrides=overrides)
+    return Scenario(with_overrides(source.spec, overrides)) if overrides else source

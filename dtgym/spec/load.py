@@ -3,7 +3,8 @@
 import codecs
 import difflib
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,6 +33,7 @@ class Spec:
     """A validated specification. `owner` is the file with the [structure] table: this one, or one that it names.
 
     `field_lender` is the folder of a named scenario's field twin, which serves unless this folder has its own.
+    `overrides` made this one of `unchanged`. Those that are `ranges` stand at their middles in `scenario`.
     """
 
     path: Path
@@ -41,6 +43,9 @@ class Spec:
     scenario: ScenarioSpec
     build: BuildSpec
     field_lender: Path | None = None
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    unchanged: "Spec | None" = None
 
     @property
     def folder(self) -> Path:
@@ -117,7 +122,7 @@ def _load(path: Path, borrowers: tuple[Path, ...] = ()) -> Spec:
         structure = validate(StructureSpec, document["structure"], path, "structure")
         build = validate(BuildSpec, document.get("build", {}), path, "build")
         spec = Spec(path, name, path, structure, validate(ScenarioSpec, document["scenario"], path, "scenario"), build)
-    _check_together(path, spec.structure, spec.scenario)
+    check_together(path, spec.structure, spec.scenario)
     return spec
 
 
@@ -166,7 +171,7 @@ def _parse(data: bytes) -> dict[str, Any]:
     return tomllib.loads(unicode_text(data).replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def validate(table: type[T], data: Any, path: Path, key: str) -> T:
+def validate(table: type[T], data: Any, path: Path | str, key: str) -> T:
     """Check one table, and turn the first fault into a line that names its key. Arrays count from 1."""
     try:
         return table.model_validate(data)
@@ -200,7 +205,7 @@ def _suggest(word: str, known: list[str]) -> str:
     return f" (did you mean {close[0]!r}?)" if close else ""
 
 
-def _check_together(path: Path, structure: StructureSpec, scenario: ScenarioSpec) -> None:
+def check_together(path: Path | str, structure: StructureSpec, scenario: ScenarioSpec) -> None:
     """The scenario must stay inside what the structure's models are built for."""
 
     def require(holds: bool, key: str, cause: str) -> None:
@@ -214,6 +219,8 @@ def _check_together(path: Path, structure: StructureSpec, scenario: ScenarioSpec
     require(all(low <= level <= high for level in scenario.levels), "levels", inside)
     covered = sorted(region for health in scenario.health for region in health.regions or regions)
     require(covered == regions, "health", f"must cover each of the regions 1 to {len(regions)} once, covers {covered}")
+    if scenario.fleet and (start := scenario.fleet.start.damage):
+        require(low <= start[0] and start[1] <= high, "fleet.start.damage", inside)
     ranges = structure.load.ranges
     for number, action in enumerate(scenario.actions, 1):
         key = f"actions[{number}]"
@@ -223,6 +230,8 @@ def _check_together(path: Path, structure: StructureSpec, scenario: ScenarioSpec
             require(within, f"{key}.load.{name}", f"must lie within structure.load.{name}, {list(ranges[name])}")
         if action.kind == "operate":
             require(low <= action.truth.initial[0] and action.truth.initial[1] <= high, f"{key}.truth.initial", inside)
+            if fine := action.model.fine:
+                require(low <= fine.initial[0] and fine.initial[1] <= high, f"{key}.model.fine.initial", inside)
             total = action.model.onset * len(regions)
             require(total <= 1 + 1e-9, f"{key}.model.onset", f"is for each region, and sums to {total:.6g}, above one")
             require(len(action.model.start) <= len(scenario.levels), f"{key}.model.start", "has more entries than bins")

@@ -11,6 +11,7 @@ from dtgym.spec.base import (
     DamageRange,
     Distribution,
     Name,
+    NonNegative,
     Number,
     Probability,
     Range,
@@ -18,6 +19,7 @@ from dtgym.spec.base import (
     require_unique,
 )
 from dtgym.spec.field import FieldSpec
+from dtgym.spec.fleet import FleetSpec
 
 
 class Change(Table):
@@ -37,6 +39,7 @@ class DegradeModel(Table):
     onset: Probability
     start: Distribution = [1.0]
     worsen: Distribution
+    fine: Degrade | None = None
 
 
 class Repair(Table):
@@ -45,12 +48,26 @@ class Repair(Table):
 
 class RepairModel(Table):
     improve: Distribution
+    fine: Repair | None = None
+
+
+class Inspection(Table):
+    """It costs this on top of its action's reward, and reads the damage with a Gaussian error of this size."""
+
+    cost: NonNegative
+    error: Probability
 
 
 class ActionBase(Table):
     name: Name
     reward: Number
     load: dict[str, Range] = {}
+    inspection: Inspection | None = None
+
+    @property
+    def control(self) -> float:
+        """Its reward, less the cost of any inspection."""
+        return self.reward - self.inspection.cost if self.inspection else self.reward
 
 
 class Operate(ActionBase):
@@ -94,7 +111,9 @@ class ScenarioSpec(Table):
     undamaged_health: Number = 0.0
     health: Annotated[list[Health], Field(min_length=1)]
     failure: Failure | None = None
+    sensors: Annotated[bool, Strict()] = True
     field: FieldSpec | None = None
+    fleet: FleetSpec | None = None
     actions: Annotated[list[Annotated[Action, Field(discriminator="kind")]], Field(min_length=2, max_length=32)]
 
     @model_validator(mode="after")

@@ -1,5 +1,6 @@
 """Rows of a batch of assets."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,12 @@ ALL = slice(None)
 class Columns:
     """For a dataclass of arrays that have one row for each asset: `batch[rows]` reads or writes all of them."""
 
-    def __getitem__(self, rows: Rows | int) -> Self:
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The rows of all the parts, in turn."""
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def __getitem__(self, rows: Rows | int | None) -> Self:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
     def __setitem__(self, rows: Rows, other: Self) -> None:

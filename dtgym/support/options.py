@@ -1,6 +1,8 @@
 """Checks on the values that users pass in."""
 
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Mapping
+from enum import Enum
 from numbers import Integral, Real
 from typing import Any
 
@@ -57,3 +59,16 @@ def torch_device(device: str) -> str:
     if device == "cuda" and not torch.cuda.is_available():
         raise DtgymError("device is 'cuda', but PyTorch finds no CUDA device; use 'cpu' or 'auto'")
     return "cuda" if torch.cuda.is_available() else "cpu"
+
+
+def plain(value: Any) -> Any:
+    """The same keywords in the types of JSON."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)  # as text, a folder named "bridge" would mean the built-in scenario
+    return value.value if isinstance(value, Enum) else value

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from dtgym.problem.estimates import Estimate
 from dtgym.problem.scenario import NO_ACTION, Scenario
 from dtgym.support import options
 from dtgym.support.batches import Rows
 from dtgym.support.errors import DtgymError
-from dtgym.twin.estimate import Estimate
 
 # The share of each likelihood row that is spread over all estimates, since counts miss rare mistakes.
 SMOOTHING = 1e-3
@@ -37,16 +37,7 @@ class Bayes:
 
     def prediction(self, beliefs: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """The beliefs (n, S) after these actions (n,), before any new estimate."""
-        if len(actions) == 1:
-            return beliefs @ self._tables[actions[0]]
-        # Most assets take the same action, so that table is applied to all, and the others' rows are then replaced.
-        counts = np.bincount(actions % len(self._tables))
-        commonest = counts.argmax()
-        predicted = beliefs @ self._tables[commonest]
-        for action in set(counts.nonzero()[0]) - {commonest}:
-            rows = np.flatnonzero(actions % len(self._tables) == action)
-            predicted[rows] = beliefs[rows] @ self._tables[action]
-        return predicted
+        return predict_by_action(beliefs, self._tables, actions)
 
     def posterior(self, beliefs: np.ndarray, actions: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         """The next beliefs (n, S), from the last ones, the actions (n,) taken since, and the new estimates (n,)."""
@@ -54,6 +45,25 @@ class Bayes:
         joint *= self._likelihoods.take(estimates, axis=0)
         joint /= joint @ self._ones  # a product sums short rows quicker than `sum` does
         return joint
+
+
+def predict_by_action(beliefs: np.ndarray, tables: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    """Beliefs (n, ..., S) times the table (S, S) of each one's action (n,). NO_ACTION takes the last table."""
+    if len(actions) == 1:
+        return beliefs @ tables[actions[0]]
+
+    def predict(chosen: np.ndarray, action: int) -> np.ndarray:
+        return (chosen.reshape(-1, chosen.shape[-1]) @ tables[action]).reshape(chosen.shape)
+
+    # Most assets take the same action, so that table is applied to all, and the others' rows are then replaced.
+    actions = actions % len(tables)
+    counts = np.bincount(actions)
+    commonest = int(counts.argmax())
+    predicted = predict(beliefs, commonest)
+    for action in set(counts.nonzero()[0].tolist()) - {commonest}:
+        (rows,) = (actions == action).nonzero()
+        predicted[rows] = predict(beliefs[rows], action)
+    return predicted
 
 
 def rates_of(confusion: Any) -> np.ndarray:
@@ -68,7 +78,7 @@ class BinBeliefs:
 
     def __init__(self, scenario: Scenario, confusion: Any, count: int, certain: bool = False) -> None:
         self.bayes, self._certain = Bayes(scenario.transitions, confusion), certain
-        self.size = self.bayes.states
+        self.scenario, self.size = scenario, self.bayes.states
         self.beliefs = np.full((count, self.size), 1 / self.size)
 
     def predict(self, rows: Rows, actions: np.ndarray) -> None:
@@ -81,8 +91,28 @@ class BinBeliefs:
         else:
             self.beliefs[rows] = self.bayes.posterior(self.beliefs[rows], actions, states)
 
+    def inspect(self, rows: Rows, reading: Estimate) -> None:
+        """Take in a reading whose region is right, and whose damage has a Gaussian error of its spread."""
+        from scipy.special import ndtr
+
+        scenario, (low, high) = self.scenario, self.scenario.spec.structure.damage
+        edges, spread = np.array([low, *scenario.bin_edges, high]), np.maximum(reading.spread, 1e-6)[:, None]
+        by_bin = np.diff(ndtr((edges - reading.damage[:, None]) / spread), axis=1) / np.diff(edges) + 1e-12
+        by_rank = np.column_stack([np.ones(len(by_bin)), by_bin])
+        joint = (
+            self.beliefs[rows] * by_rank[:, scenario.state_rank] * (scenario.state_region == reading.region[:, None])
+        )
+        self.beliefs[rows] = joint / joint.sum(axis=1, keepdims=True)
+
     def observation(self, rows: Rows) -> np.ndarray:
         return self.beliefs[rows]
+
+    def adopt(self, other: Any, rows: Rows, into: Rows) -> None:
+        """Copy beliefs from this filter, or from one of its kind whose estimator errs differently."""
+        self.beliefs[into] = other.beliefs[rows]
+
+    def over_states(self, rows: Rows) -> np.ndarray:
+        return self.beliefs[rows].copy()
 
 
 class BeliefFilter:

@@ -1,41 +1,20 @@
 """The estimate: what the networks make of a step's recordings, and how often they are right."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from dtgym.physics.built import REBUILD, Physics
+from dtgym.problem.estimates import Estimate, Outcomes, SpreadTable
 from dtgym.problem.scenario import Scenario
 from dtgym.support import options
-from dtgym.support.batches import Columns
 from dtgym.support.storage import Stored
 from dtgym.support.threads import torch_threads
 from dtgym.twin.networks import compact
-from dtgym.twin.outcomes import Outcomes, SpreadTable
 
 NETWORKS = ("compact", "paper")
 _TORCH_BATCH = 128  # recordings
-
-
-@dataclass(frozen=True)
-class Estimate(Columns):
-    """What an estimator makes of n steps' recordings.
-
-    Attributes:
-        region: the damaged region (n,), from 1; 0 means undamaged.
-        damage: the share of that region's stiffness that is lost (n,).
-        spread: the standard deviation of that damage (n,). The 90 % interval reaches 1.645 spreads to each side.
-    """
-
-    region: np.ndarray
-    damage: np.ndarray
-    spread: np.ndarray
-
-    @classmethod
-    def empty(cls, count: int) -> Self:
-        return cls(np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
 
 
 class Estimator:
@@ -74,8 +53,12 @@ class IdealReader:
 
     def __init__(self, physics: Physics, network: str, device: str, threads: int) -> None:
         self._estimator = Estimator(physics, network, device, threads)
-        self.thread_safe, self.outcomes = not self._estimator.uses_torch, stored_outcomes(physics, network)
-        self._spread = SpreadTable(self.outcomes, len(physics.spec.regions), physics.spec.damage)
+        self.thread_safe, self.baseline_steps = not self._estimator.uses_torch, 0
+        self._spread = SpreadTable(stored_outcomes(physics, network), len(physics.spec.regions), physics.spec.damage)
+        self.outcomes = self._spread.filled_in()
+
+    def commission(self, numbers: np.ndarray, baselines: np.ndarray) -> None:
+        """An asset that equals its model needs no baseline."""
 
     def __call__(self, numbers: np.ndarray, recordings: np.ndarray) -> Estimate:
         """The estimate of each of these assets, from its float32 recordings (n, k, samples, sensors)."""

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from dtgym.physics.built_field import FieldPhysics
+from dtgym.problem.estimates import Estimate, Outcomes
 from dtgym.support import options
 from dtgym.support.batches import Columns
 from dtgym.support.threads import torch_threads
 from dtgym.twin.calibration import Calibration
-from dtgym.twin.estimate import Estimate
 from dtgym.twin.networks import compact, field
-from dtgym.twin.outcomes import Outcomes
 
 WEIGHTS_FILE, OUTCOMES_FILE = "field.safetensors", "field-outcomes.npz"
 BASELINE_STEPS = (0, 1, 3, 10)  # the lengths at which the estimator is measured
@@ -97,8 +96,8 @@ class FieldReader:
         measured = np.searchsorted(BASELINE_STEPS, baseline_steps, "right") - 1
         self._spread_factor = float(stored["spread_factors"][measured])
         answers = (stored["estimated_region"][measured].astype(int), stored["estimated_damage"][measured])
-        self.outcomes = Outcomes(stored["true_region"].astype(int), stored["true_damage"], *answers)
-        self.outcome_spreads, self.outcome_assets = stored["spread"][measured].astype(float), stored["asset"]
+        truth = stored["true_region"].astype(int), stored["true_damage"]
+        self.outcomes = Outcomes(*truth, *answers, stored["spread"][measured].astype(float), stored["asset"])
 
     def commission(self, numbers: np.ndarray, baselines: np.ndarray) -> None:
         """Take in these assets' baselines (n, steps, k, samples, sensors)."""

@@ -9,6 +9,8 @@ from dtgym.physics.built import Physics
 from dtgym.problem.scenario import Scenario
 from dtgym.support import options
 from dtgym.support.errors import DtgymError
+from dtgym.twin.belief import BinBeliefs
+from dtgym.twin.fine import FineBeliefs
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,13 @@ class Forecast:
     frequencies: np.ndarray
 
 
+def forecast_of(beliefs: BinBeliefs | FineBeliefs, number: int, physics: Physics, policy: Any, steps: int) -> Forecast:
+    """That of one twin of a batch."""
+    if isinstance(beliefs, FineBeliefs):
+        return _unroll_fine(beliefs, number, physics, policy, steps)
+    return unroll(beliefs.scenario, physics, beliefs.beliefs[number].copy(), policy, steps)
+
+
 def unroll(scenario: Scenario, physics: Physics, belief: np.ndarray, policy: Any, steps: int) -> Forecast:
     """Carry a belief (S,) ahead under a policy: an action (S,) or a distribution (S, A) for each state."""
     choices = _choices(scenario, policy)
@@ -37,9 +46,38 @@ def unroll(scenario: Scenario, physics: Physics, belief: np.ndarray, policy: Any
     for _ in range(options.whole_number("steps", steps, 0, 100_000)):
         states.append(states[-1] @ chain)
     ahead = np.array(states)
+    rewards = ahead @ (choices * scenario.rewards).sum(axis=1)
+    return Forecast(ahead, ahead @ choices, rewards, ahead @ _frequencies(scenario, physics))
+
+
+def _unroll_fine(fine: FineBeliefs, number: int, physics: Physics, policy: Any, steps: int) -> Forecast:
+    """As `unroll`, on the grid of one twin's fine belief and by its own law. The policy still acts on digital states."""
+    scenario, ranks = fine.scenario, fine.ranks(slice(number, number + 1))[0].astype(float)
+    regions, choices = scenario.region_count, _choices(scenario, policy)
+    # Beliefs are held as (growth factors, regions, ranks), with the undamaged mass shared among the regions.
+    belief = ranks[:, None] * np.where(np.arange(ranks.shape[1]), fine.regions[number, :, None], 1 / regions)
+    belief /= belief.sum()
+    to_states = np.zeros((regions, ranks.shape[1], len(choices)))
+    to_states[:, 0, 0] = 1
+    for region in range(regions):
+        to_states[region, 1:, scenario.state_region == region + 1] = scenario.bin_shares(fine.damages).T
+    acting, paid = np.moveaxis(to_states @ choices, 2, 0), scenario.grid_rewards(fine.damages)
+
+    states, rewards = [], []
+    for _ in range(options.whole_number("steps", steps, 0, 100_000) + 1):
+        states.append(np.einsum("grk,rks->s", belief, to_states))
+        by_action = acting[:, None] * belief
+        by_action[..., 0] = by_action[..., 0].mean(axis=2, keepdims=True)  # new damage starts in any region alike
+        arrivals = by_action @ fine.tables
+        rewards.append(np.sum(arrivals * paid[:, None]))
+        belief = arrivals.sum(axis=0)
+    ahead = np.array(states)
+    return Forecast(ahead, ahead @ choices, np.array(rewards), ahead @ _frequencies(scenario, physics))
+
+
+def _frequencies(scenario: Scenario, physics: Physics) -> np.ndarray:
     nominal = zip(scenario.state_region.tolist(), scenario.state_damage.tolist(), strict=True)
-    frequencies = np.array([physics.frequencies(region, damage) for region, damage in nominal])
-    return Forecast(ahead, ahead @ choices, ahead @ (choices * scenario.rewards).sum(axis=1), ahead @ frequencies)
+    return np.array([physics.frequencies(region, damage) for region, damage in nominal])
 
 
 def _choices(scenario: Scenario, policy: Any) -> np.ndarray:

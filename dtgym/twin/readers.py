@@ -8,14 +8,17 @@ import numpy as np
 
 from dtgym.physics.built import Physics, open_physics
 from dtgym.physics.built_field import open_field
-from dtgym.problem.scenario import Scenario, load_scenario
+from dtgym.problem.estimates import Estimate
+from dtgym.problem.scenario import Scenario, as_scenario
+from dtgym.spec.overrides import at_extremes
 from dtgym.support.errors import DtgymError
 from dtgym.support.threads import single_threaded
 from dtgym.twin.calibration import dead_sensors
-from dtgym.twin.estimate import Estimate, IdealReader
+from dtgym.twin.estimate import IdealReader
 from dtgym.twin.field_estimate import FieldReader
+from dtgym.twin.own_estimate import OwnReader
 
-Reader = IdealReader | FieldReader
+Reader = IdealReader | FieldReader | OwnReader
 MOST_BASELINE_STEPS = 1000
 _FOREIGN = 10.0  # the `strangeness` past which a baseline is not this structure's; its own data have about 1
 _BATCH = 256  # recordings
@@ -37,7 +40,8 @@ def open_reader(
     if network != "compact":
         raise DtgymError(f"network must be 'compact' under field conditions, which only it knows; got {network!r}")
     built = open_field(scenario.spec)
-    if beyond := field.beyond(built.conditions):
+    extremes = [each.field.beyond(built.conditions) for each in at_extremes(scenario.spec) if each.field]
+    if beyond := next(filter(None, extremes), None):
         warnings.warn(
             f"the field estimator was trained for {beyond}, so its belief will be overconfident; "
             "`dtgym build` makes one for other conditions",
@@ -85,7 +89,7 @@ def load_estimator(
         network: "compact", or "paper" for the networks of Torzoni et al., which know only the ideal world.
         device: "cpu", "cuda" or "auto".
     """
-    problem = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    problem = as_scenario(scenario)
     physics = open_physics(problem.spec)
     steps = None if baseline is None else checked_recordings("baseline", baseline, physics.shape)
     reader = open_reader(problem, physics, 1, network, device, baseline_steps=0 if steps is None else len(steps))

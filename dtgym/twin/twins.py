@@ -6,18 +6,24 @@ import gymnasium as gym
 import numpy as np
 
 from dtgym.physics.built import Physics
+from dtgym.problem.estimates import Estimate
+from dtgym.problem.laws import Law
 from dtgym.problem.scenario import Scenario
 from dtgym.support import options
-from dtgym.support.batches import Rows
+from dtgym.support.batches import ALL, Rows
 from dtgym.twin.belief import BinBeliefs
-from dtgym.twin.estimate import Estimate
-from dtgym.twin.readers import open_reader
+from dtgym.twin.fine import FineBeliefs
+from dtgym.twin.readers import Reader, open_reader
 
 SENSING = ("recordings", "sampled", "perfect")
+BELIEFS = ("bins", "fine")
 
 
 class Twins:
-    """`count` twins. `reader` makes estimates of recordings, and `filter` makes beliefs of estimates and actions."""
+    """`count` twins. `reader` makes estimates of recordings, and `filter` makes beliefs of estimates and actions.
+
+    With a `law` the belief is fine. A `reader` that is given takes the place of the network.
+    """
 
     def __init__(
         self,
@@ -30,19 +36,24 @@ class Twins:
         confusion: Any = None,
         sensing: str = "recordings",
         device: str = "cpu",
+        law: Law | None = None,
+        reader: Reader | None = None,
     ) -> None:
         self.scenario, self.sensing = scenario, options.choice("sensing", sensing, SENSING)
-        self.settings = {"network": network, "confusion": confusion, "sensing": sensing, "device": device}
-        self.reader = open_reader(scenario, physics, count, network, device, threads)
+        self.reader = reader or open_reader(scenario, physics, count, network, device, threads)
         self.confusion = self.reader.outcomes.confusion(scenario) if confusion is None else confusion
-        self.filter = BinBeliefs(scenario, self.confusion, count, certain=sensing == "perfect")
+        self.filter: BinBeliefs | FineBeliefs
+        if law is None:
+            self.filter = BinBeliefs(scenario, self.confusion, count, certain=sensing == "perfect")
+        else:
+            self.filter = FineBeliefs(scenario, law, self.reader.outcomes, count, certain=sensing == "perfect")
         self.latest = Estimate.empty(count)
         self.estimates = np.zeros(count, np.int64)  # the digital states of `latest`
 
     @property
     def beliefs(self) -> np.ndarray:
         """Each twin's belief (count, S) over the digital states."""
-        return self.filter.beliefs
+        return self.filter.over_states(ALL)
 
     def update(self, rows: Rows, actions: np.ndarray, estimate: Estimate | None) -> None:
         """Take in the actions and the estimate that followed them, if there is one. NO_ACTION starts afresh."""

@@ -1,6 +1,7 @@
 """How good a field twin is, on assets that its training never met: reduced-model ones, and a few at full order."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from dtgym.physics.built_field import FieldPhysics
 from dtgym.physics.varied import Cases
+from dtgym.problem.estimates import INTERVAL, Estimate
 from dtgym.problem.scenario import Scenario
 from dtgym.support import storage
 from dtgym.support.progress import track
@@ -16,9 +18,7 @@ from dtgym.train.build import dataset, field_data
 from dtgym.train.build.field_data import Survey
 from dtgym.train.build.tuning import sensor_errors
 from dtgym.train.build.workspace import Result, Workspace
-from dtgym.twin.estimate import Estimate
 from dtgym.twin.field_estimate import BASELINE_STEPS, OUTCOMES_FILE, FieldEstimator
-from dtgym.twin.outcomes import INTERVAL
 
 _ASSETS_AT_ONCE = 10
 _ROUNDS = 2  # each asset is seen twice in each class, which shows how much of its error persists
@@ -34,8 +34,14 @@ def measure_outcomes(work: Workspace, built: FieldPhysics, weights: storage.Stor
         estimator, rng, parts = FieldEstimator(built, work.device), work.rng(purpose), []
         for part in track(range(math.ceil(count / _ASSETS_AT_ONCE)), purpose.capitalize()):
             plan = field_data.survey(work.conditions, built.stepper.pieces, [_LONGEST] * _ASSETS_AT_ONCE, _ROUNDS, rng)
-            recordings = field_data.record_survey(built.stepper, plan, rng)
-            parts.append(_answers(estimator, plan, *recordings, first_asset=part * _ASSETS_AT_ONCE))
+            parts.append(
+                _answers(
+                    estimator,
+                    plan,
+                    field_data.record_survey(built.stepper, plan, rng),
+                    first_asset=part * _ASSETS_AT_ONCE,
+                )
+            )
         return _joined(parts)
 
     def make() -> Result:
@@ -65,13 +71,13 @@ def measure_full_order(work: Workspace, built: FieldPhysics, outcomes: storage.S
         estimator, parts, agreed = FieldEstimator(built, work.device), [], []
         for draw in range(settings.noise_draws):
             full, reduced = (
-                _answers(estimator, plan, *_read_anew(work, plan, responses, work.rng("field test noise", draw)))
+                _answers(estimator, plan, _read_anew(work, plan, responses, work.rng("field test noise", draw)))
                 for responses in (exact, fast)
             )
             parts.append(full)
             agreed.append(np.abs(full["estimated_damage"] - reduced["estimated_damage"])[-1])
-        meta = {"worst_sensor_error": float(errors.max()), "recordings": math.prod(errors.shape[:2])}
-        meta |= {"median_damage_difference": float(np.median(agreed)), "physics": built.inputs}  # type: ignore[dict-item]
+        meta: dict[str, Any] = {"worst_sensor_error": float(errors.max()), "recordings": math.prod(errors.shape[:2])}
+        meta |= {"median_damage_difference": float(np.median(agreed)), "physics": built.inputs}
         return _calibrated(_joined(parts), outcomes["spread_factors"]), meta
 
     key = work.key(outcomes.meta["inputs"], settings.field_test_assets, settings.noise_draws)
@@ -136,9 +142,10 @@ def _read_anew(
 
 
 def _answers(
-    estimator: FieldEstimator, plan: Survey, steps: np.ndarray, baselines: np.ndarray, first_asset: int = 0
+    estimator: FieldEstimator, plan: Survey, recordings: Sequence[np.ndarray], first_asset: int = 0
 ) -> Answers:
     """The truth (n,), and the estimates (lengths, n) with the first few steps of each baseline."""
+    steps, baselines = recordings
     by_asset = baselines.reshape(len(plan.members), _LONGEST, *baselines.shape[1:])
     found = [estimator(steps, estimator.commission(by_asset[:, :length])[plan.owner]) for length in BASELINE_STEPS]
     return {

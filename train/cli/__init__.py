@@ -10,10 +10,11 @@ import typer
 
 from dtgym.support.errors import DtgymError
 from dtgym.support.version import VERSION
-from dtgym.train.cli import build, compare, monitor, run, simulate, train
+from dtgym.train.cli import build, compare, fit, monitor, run, simulate, train, worth
 
 app = typer.Typer(
-    help="Digital-twin maintenance of structures. SCENARIO is bridge, beam, beam-two-actions, or a path.",
+    help="Digital-twin maintenance of structures. SCENARIO is bridge, beam, beam-two-actions, bridge-field, "
+    "beam-field, bridge-fleet, or a path.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -33,7 +34,16 @@ def _options(
     pass
 
 
-for command in (run.run, build.build, simulate.simulate, train.train, compare.compare, monitor.monitor):
+for command in (
+    run.run,
+    build.build,
+    simulate.simulate,
+    train.train,
+    compare.compare,
+    worth.worth,
+    monitor.monitor,
+    fit.fit,
+):
     app.command()(command)
 
 

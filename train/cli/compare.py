@@ -1,11 +1,23 @@
+import json
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from dtgym.problem.scenario import load_scenario
 from dtgym.support import storage
-from dtgym.train.cli.common import Device, Json, Lifetime, Network, ScenarioName, Seed, Sensing, print_json, print_table
+from dtgym.train.cli.common import (
+    Changes,
+    Device,
+    Json,
+    Lifetime,
+    Network,
+    ScenarioName,
+    Seed,
+    Sensing,
+    changed_scenario,
+    print_json,
+    print_table,
+)
 from dtgym.train.reports.sheets import csv_text
 
 
@@ -26,21 +38,26 @@ def compare(
     ] = None,
     as_json: Json = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the result as CSV.")] = False,
+    belief: Annotated[
+        str, typer.Option(help="fine adds the planner, and the agents trained on the fine belief.")
+    ] = "bins",
+    changes: Changes = None,
 ) -> None:
-    """Score agents on the same episodes, against vi and the upper bound."""
+    """Score agents on the same episodes, against vi (for a fleet, the planner) and the upper bound."""
     from dtgym.plots.comparison import comparison_figure
     from dtgym.plots.style import save
     from dtgym.support.board import Board
     from dtgym.train.reports import compare as comparing
 
-    problem = load_scenario(scenario)
-    entries = comparing.line_up(problem, agent or [], runs, lifetime)
+    problem = changed_scenario(scenario, changes)
+    entries = comparing.line_up(problem, agent or [], runs, lifetime, belief)
     table, curves = comparing.compare(
         problem, entries, episodes, seed, lifetime, sensing=sensing, network=network, device=device
     )
 
     folder = out or Path("runs", problem.spec.slug, "compare")
-    flat = [_flatten(row) for row in table["agents"]]
+    changed = {"overrides": json.dumps(table["overrides"])} if table["overrides"] else {}
+    flat = [_flatten(row) | changed for row in table["agents"]]
     sheet = csv_text([flat[0].keys(), *(row.values() for row in flat)])
     storage.write(folder / "comparison.json", "comparison", **table)
     storage.write_bytes(folder / "comparison.csv", sheet.encode())
@@ -70,7 +87,13 @@ def _rows(table: dict[str, Any]) -> list[list[str]]:
     from dtgym.plots.comparison import agent_label
 
     actions = " / ".join(table["agents"][0]["actions"])
-    head = ["agent", "return", f"discounted ({table['discount']:g})", "minus vi", "gap to bound"]
+    head = [
+        "agent",
+        "return",
+        f"discounted ({table['discount']:g})",
+        f"minus {table['agents'][0]['agent']}",
+        "gap to bound",
+    ]
     rows = [[*head, f"reach {100 * table['severe_damage']:g} %", f"{actions} (%)", "training"]]
     for row in table["agents"]:
         means = [

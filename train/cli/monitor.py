@@ -3,9 +3,10 @@ from typing import Annotated
 
 import typer
 
-from dtgym.problem.scenario import load_scenario
+from dtgym.support import options
 from dtgym.support.errors import DtgymError
-from dtgym.train.cli.common import Json, Network, ScenarioName, print_json, print_table
+from dtgym.train.cli.common import Changes, Json, Network, ScenarioName, changed_scenario, print_json, print_table
+from dtgym.twin.twins import BELIEFS
 
 
 def monitor(
@@ -33,12 +34,17 @@ def monitor(
         list[Path] | None,
         typer.Option(metavar="FILES", help="Recordings of the healthy asset, for a field scenario; give them once."),
     ] = None,
+    belief: Annotated[
+        str, typer.Option(help="bins, or fine for the continuous damage and the planner's advice.")
+    ] = "bins",
+    changes: Changes = None,
 ) -> None:
     """Update the twin from recorded files, and advise an action.
 
     Data that the model cannot explain are flagged, and leave the belief as it was. The models know only their
     simulated structure, and are no basis for a safety decision.
     """
+    from dtgym.envs.twin_law import twin_law
     from dtgym.monitoring.monitor import FileOptions, Monitor
     from dtgym.support.progress import track
     from dtgym.train.reports.advice import Advice
@@ -54,7 +60,8 @@ def monitor(
         raise DtgymError(f"--html would overwrite {html}; give the page a name of its own that ends in .html")
     pairs = {sensor: channel for sensor, _, channel in (pair.partition("=") for pair in mapping or [])}
     how = FileOptions(pairs, unit, rate, {"decimal": decimal, "encoding": encoding, "variable": variable})
-    twin = Monitor(load_scenario(scenario), journal, network, snr)
+    problem, belief = changed_scenario(scenario, changes), options.choice("--belief", belief, BELIEFS)
+    twin = Monitor(problem, journal, network, snr, twin_law(problem) if belief == "fine" else None)
     taken = twin.action_number(action) if action else 0
     if baseline:
         twin.commission(baseline, how)
@@ -74,6 +81,7 @@ def monitor(
                 "scenario": twin.scenario.name,
                 "actions": twin.scenario.actions,
                 "steps": steps,
+                "overrides": dict(problem.spec.overrides),
                 "unrecorded_action": pending,
                 "baseline_steps": len(twin.baseline.steps) if twin.baseline else 0,
             }

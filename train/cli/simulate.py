@@ -3,8 +3,7 @@ from typing import Annotated
 
 import typer
 
-from dtgym.problem.scenario import load_scenario
-from dtgym.train.cli.common import Json, ScenarioName, Seed, print_json
+from dtgym.train.cli.common import Changes, Json, ScenarioName, Seed, changed_scenario, print_json
 
 
 def simulate(
@@ -23,18 +22,27 @@ def simulate(
     ] = False,
     seed: Seed = 0,
     as_json: Json = False,
+    changes: Changes = None,
+    assets: Annotated[
+        int | None, typer.Option(help="In the field, how many assets share the steps. [default: 1]")
+    ] = None,
 ) -> None:
     """Export labelled recordings.
 
-    What is not held is drawn from a Latin hypercube, in which the undamaged state and the regions take turns.
+    What is not held is drawn from a Latin hypercube, in which the undamaged state and the regions take turns. A field
+    scenario also writes each asset's baseline, to baseline-NAME.
     """
     from dtgym.train.reports.export import export
 
     given = {"region": region, "damage": damage, "speed": speed, "axle_mass": axle_mass}
     given |= {"frequency": frequency, "amplitude": amplitude}
     fixed = {name: value for name, value in given.items() if value is not None}
-    paths = export(load_scenario(scenario), out, steps, seed, snr, fixed, full_order)
+    paths = export(changed_scenario(scenario, changes), out, steps, seed, snr, fixed, full_order, assets)
     if as_json:
         print_json({"steps": steps, "files": list(map(str, paths))})
     else:
-        print(f"Wrote {paths[0]}" + (f" to {paths[-2]}, and {paths[-1]}" if len(paths) > 1 else ""))
+        print(
+            f"Wrote {', '.join(map(str, paths))}"
+            if len(paths) < 4
+            else f"Wrote {len(paths):,} files, from {paths[0]} to {paths[-1]}"
+        )

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dtgym.train.cli.common import Json, Lifetime, Sensing, print_json, print_table
+from dtgym.train.cli.common import Changes, Json, Lifetime, Sensing, overrides_of, print_json, print_table
 
 
 def train(
@@ -28,6 +28,11 @@ def train(
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
     as_json: Json = False,
+    belief: Annotated[
+        str | None,
+        typer.Option(help="What the agent observes: bins, fine, or none for raw recordings. [default: bins]"),
+    ] = None,
+    changes: Changes = None,
 ) -> None:
     """Train Stable-Baselines3 agents, one for each scenario, algorithm and seed.
 
@@ -47,6 +52,8 @@ def train(
             device=device,
             steps=steps,
             recipes=recipe,
+            belief=belief,
+            overrides=overrides_of(changes),
         )
         for source, algorithm, number in product(scenarios, algo or ["ppo"], seed or [0])
     ]
@@ -54,9 +61,18 @@ def train(
     if as_json:
         print_json(results)
         return
-    rows = [["run", "steps", "best return", "vi", "bound", "training time"]]
+    rows = [
+        [
+            "run",
+            "steps",
+            "best return",
+            "vi (a fleet: planner)" if any("planner" in result for result in results) else "vi",
+            "bound",
+            "training time",
+        ]
+    ]
     for result in results:
-        returns = (f"{result[name]:.1f}" for name in ("return", "vi", "bound"))
+        returns = (f"{result[name]:.1f}" for name in ("return", "vi" if "vi" in result else "planner", "bound"))
         time = "already finished" if result["skipped"] else f"{result['seconds']:.0f} s"
         rows.append([result["folder"], f"{result['steps']:,}", *returns, time])
     print_table(rows)

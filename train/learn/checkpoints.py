@@ -31,7 +31,7 @@ def save(job: Job, model: Any, state: dict[str, Any], final: bool = False) -> No
         arrays |= {f"replay.{name}": getattr(replay, name) for name in _REPLAY}
         arrays["replay.place"] = np.array([replay.pos, replay.full])
     path = job.folder / (FINAL_FILE if final else CHECKPOINT_FILE)
-    storage.write(path, "checkpoint", arrays, inputs=job.key, recipe=job.recipe.model_dump(), state=state)
+    storage.write(path, "checkpoint", arrays, inputs=job.key, recipe=job.recipe.as_table(), state=state)
 
 
 def restore(job: Job, model: Any, steps: int) -> None:

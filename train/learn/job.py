@@ -1,16 +1,18 @@
 """One training run: its recipe, its options and its folder."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from dtgym.agents.learned import AGENT_FILE
-from dtgym.spec.load import load_spec
+from dtgym.agents.seeds import world_of
+from dtgym.problem.scenario import Scenario, load_scenario
 from dtgym.support import options, storage
 from dtgym.support.errors import DtgymError
 from dtgym.train.learn import recipe as recipe_files
 from dtgym.train.learn.recipe import ALGORITHMS, Recipe
-from dtgym.twin.twins import SENSING
+from dtgym.twin.twins import BELIEFS, SENSING
 
 RESULT_FILE, CHECKPOINT_FILE = "result.json", "checkpoint.safetensors"
 
@@ -28,12 +30,22 @@ class Job:
     recipe: Recipe
     folder: Path
     problem: tuple[Any, ...]
+    belief: str = "bins"
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+    def scenario(self) -> Scenario:
+        return load_scenario(self.source, overrides=self.overrides)
+
+    def world(self, scenario: Scenario, threads: int | None, **twin: Any) -> tuple[str, dict[str, Any]]:
+        """The id and the keywords of the environment that it learns in."""
+        env_id, keywords = world_of(scenario, self.belief, self.sensing, **twin)
+        return env_id, keywords | {"lifetime": self.lifetime, "threads": threads}
 
     @property
     def key(self) -> str:
         """A hash of all that decides the result."""
         setup = (self.problem, self.algorithm, self.seed, self.sensing, self.lifetime)
-        return storage.fingerprint(*setup, self.recipe.model_dump())
+        return storage.fingerprint(*setup, self.recipe.as_table())
 
     def finished(self) -> dict[str, Any] | None:
         """The result, if the run has taken all the steps that this job asks for."""
@@ -45,7 +57,7 @@ class Job:
     def own(self, name: str, kind: str) -> storage.Stored:
         """A file of this run, or of a shorter one that it continues. Any other is somebody's work, and stays."""
         stored = storage.read(self.folder / name, kind, "delete it to train this run again")
-        recipe = stored.meta.get("recipe") or _stored_recipe(self.folder) or self.recipe.model_dump()
+        recipe = stored.meta.get("recipe") or _stored_recipe(self.folder) or self.recipe.as_table()
         shorter = self.recipe.model_copy(update={"steps": min(recipe["steps"], self.recipe.steps)})
         if stored.meta.get("inputs") not in (self.key, replace(self, recipe=shorter).key):
             raise DtgymError(f"{self.folder} holds a run with other settings; choose another --out, or delete it")
@@ -73,22 +85,31 @@ def make_job(
     device: str = "auto",
     steps: int | None = None,
     recipes: Path | None = None,
+    belief: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> Job:
     """Check the options, and settle the recipe. A `recipes` file need only hold what it changes.
 
     A run that is already in its folder keeps the recipe that it stored, whatever the defaults are now.
     """
-    spec = load_spec(source)
+    spec = load_scenario(source, overrides=overrides).spec
+    usual = "fine" if spec.scenario.fleet else "bins"
+    belief = options.choice("belief", belief or usual, (usual,) if spec.scenario.fleet else (*BELIEFS, "none"))
+    sensing = "recordings" if belief == "none" else sensing
     options.choice("algo", algorithm, ALGORITHMS)
     options.choice("sensing", sensing, SENSING)
     options.choice("device", device, options.DEVICES)
     options.whole_number("seed", seed, 0, 2**32 - 1)
-    parts, variants = [algorithm], []
+    parts, variants = [algorithm], ["fleet" if spec.scenario.fleet else belief]
+    if belief != usual:
+        parts.append("no-twin" if belief == "none" else belief)
     if lifetime is not None:
         parts.append(f"lifetime{options.whole_number('lifetime', lifetime, 1)}")
         variants.append("lifetime")
-    if sensing != "sampled":
+    if sensing != "sampled" and belief != "none":
         parts.append(sensing)
+    if spec.overrides:
+        parts.append(f"set{storage.fingerprint(dict(spec.overrides))[:6]}")
     folder = out.resolve() / spec.slug / "-".join([*parts, f"seed{seed}"])
 
     recipe = _stored_recipe(folder) or recipe_files.changed({}, recipe_files.DEFAULTS, algorithm, variants)
@@ -96,5 +117,24 @@ def make_job(
         recipe = recipe_files.changed(recipe, recipes, algorithm, variants)
     if steps is not None:
         recipe["steps"] = options.whole_number("steps", steps, 1)
-    problem = (spec.structure_hash, spec.scenario.model_dump(mode="json", exclude_defaults=True))
-    return Job(spec.source, algorithm, seed, sensing, lifetime, device, Recipe(**recipe), folder, problem)
+    # What release 1.0 did not have is hashed only where it matters, so that its runs keep their keys.
+    unused = None if belief == "fine" else {"actions": {"__all__": {"model": {"fine"}}}}
+    problem: tuple[Any, ...] = (
+        spec.structure_hash,
+        spec.scenario.model_dump(mode="json", exclude_defaults=True, exclude=unused),
+    )
+    if belief != "bins" or spec.ranges:
+        problem += (belief, dict(spec.ranges))
+    setup = (
+        algorithm,
+        seed,
+        sensing,
+        lifetime,
+        device,
+        Recipe(**recipe),
+        folder,
+        problem,
+        belief,
+        dict(spec.overrides),
+    )
+    return Job(spec.source, *setup)

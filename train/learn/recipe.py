@@ -11,7 +11,7 @@ from dtgym.spec.load import read_toml, validate
 from dtgym.support.errors import DtgymError
 
 ALGORITHMS = ("ppo", "dqn", "a2c")
-VARIANTS = ("lifetime",)
+VARIANTS = ("bins", "fine", "none", "fleet", "lifetime")  # the belief or a fleet, and then a lifetime
 DEFAULTS = Path(__file__).with_name("recipes.toml")
 _LEAST_ROLLOUTS = 10  # a run of fewer would hardly learn, and would overshoot its steps by much
 
@@ -28,6 +28,11 @@ class Recipe(Table):
     hidden: list[Annotated[Count, Field(le=4096)]]
     learning_rate: Positive
     settings: dict[str, bool | int | float]
+    repair_odds: Positive | None = None
+
+    def as_table(self) -> dict[str, Any]:
+        """Without the keys that it does not use, as runs store and hash it."""
+        return self.model_dump(exclude_none=True)
 
     @model_validator(mode="after")
     def _meaningful(self) -> Self:
@@ -79,4 +84,4 @@ def changed(recipe: dict[str, Any], path: Path, algorithm: str, variants: list[s
             recipe = recipe | changes | {"settings": recipe.get("settings", {}) | changes.get("settings", {})}
     except (AttributeError, TypeError):
         raise DtgymError(f"{path}: {algorithm}, {', '.join(VARIANTS)} and settings must be tables") from None
-    return validate(Recipe, recipe, path, algorithm).model_dump()
+    return validate(Recipe, recipe, path, algorithm).as_table()

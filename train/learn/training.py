@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from dtgym.agents import ValueIterationAgent, evaluate
+from dtgym.agents import evaluate, load_agent
+from dtgym.agents.catalogue import bound_of
 from dtgym.agents.learned import AGENT_FILE
-from dtgym.agents.oracle import TrueGrid
-from dtgym.envs.registration import ANY_TWIN
 from dtgym.envs.time_limit import EPISODE_STEPS
-from dtgym.problem.scenario import Scenario, load_scenario
+from dtgym.problem.scenario import Scenario
 from dtgym.support import storage
 from dtgym.support.board import Board
 from dtgym.support.progress import progress_bar
@@ -39,19 +38,25 @@ def train(job: Job, threads: int | None = None, show_progress: bool = True, eval
 
 
 def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluations: int) -> dict[str, Any]:
-    start, scenario, horizon = time.perf_counter(), load_scenario(job.source), job.lifetime or EPISODE_STEPS
-    state = checkpoints.progress(job)
+    start, scenario, state = time.perf_counter(), job.scenario(), checkpoints.progress(job)
+    fleet = scenario.spec.scenario.fleet
+    horizon = job.lifetime or (fleet.steps if fleet else EPISODE_STEPS)
 
     def score(agent: Any) -> float:
-        twin = {"path": job.source, "sensing": job.sensing, "lifetime": job.lifetime, "threads": threads}
-        episodes = 100 if job.sensing == "recordings" else 1000
-        return float(evaluate(agent, ANY_TWIN, episodes, _SELECTION_SEED, **twin).returns.mean())
+        env_id, keywords = replace(job, belief=agent.belief).world(scenario, threads)
+        assets = 100 if job.sensing == "recordings" else 1000
+        episodes = math.ceil(assets / fleet.assets) if fleet else assets
+        return float(evaluate(agent, env_id, episodes, _SELECTION_SEED, **keywords).returns.mean())
 
-    references = {"vi": score(ValueIterationAgent(scenario)), "bound": TrueGrid(scenario).optimum(horizon)[0]}
+    rival = "planner" if fleet else "vi"
+    references = {
+        rival: score(load_agent(rival, scenario, lifetime=job.lifetime)),
+        "bound": bound_of(scenario, job.lifetime),
+    }
     # A resumed run takes new episodes, and does not meet the first ones again.
     seed = int(np.random.SeedSequence([job.seed, state["steps"]]).generate_state(1)[0])
     fitted = replace(job, recipe=job.recipe.fitted(job.algorithm, job.recipe.steps - state["steps"]))
-    model: Any = make_model(fitted, scenario, seed, references["vi"] / horizon, threads)
+    model: Any = make_model(fitted, scenario, seed, references[rival] / horizon, threads)
     for name, value in references.items():
         with Board(job.folder / name) as board:
             for step in (0, job.recipe.steps):
@@ -69,7 +74,8 @@ def _train(job: Job, threads: int | None, report: Callable[[int], None], evaluat
         "sensing": job.sensing,
         "lifetime": job.lifetime,
     }
-    setup |= {"inputs": job.key, "seed": job.seed, "recipe": job.recipe.model_dump()}
+    setup |= {"inputs": job.key, "seed": job.seed, "recipe": job.recipe.as_table()}
+    setup |= {"belief": job.belief, "overrides": dict(job.overrides)}
     checkpoints.save(job, model, state, final=True)
     storage.write(job.folder / RESULT_FILE, "training", None, **setup, **state, **references)
     (job.folder / CHECKPOINT_FILE).unlink(missing_ok=True)
@@ -113,7 +119,7 @@ class _Watcher(BaseCallback):
         if value > state["return"]:
             state |= {"return": value, "best_steps": steps}
             setup = {"algorithm": job.algorithm, "sensing": job.sensing, "lifetime": job.lifetime, "steps": steps}
-            agent.save(job.folder / AGENT_FILE, inputs=job.key, seed=job.seed, recipe=job.recipe.model_dump(), **setup)
+            agent.save(job.folder / AGENT_FILE, inputs=job.key, seed=job.seed, recipe=job.recipe.as_table(), **setup)
         state |= {"steps": steps, "seconds": round(time.perf_counter() - self._origin, 1)}
         logged = self.logger.name_to_value.items()
         scalars: dict[str, Any] = {tag: number for tag, number in logged if isinstance(number, Real)}

@@ -7,21 +7,31 @@ from typing import Any
 import numpy as np
 
 from dtgym.agents import ValueIterationAgent
+from dtgym.agents.fine_planner import FinePlanner
 from dtgym.monitoring.monitor import Monitor, Outcome
-from dtgym.twin.forecast import unroll
-from dtgym.twin.outcomes import INTERVAL
+from dtgym.problem.estimates import INTERVAL
+from dtgym.support.batches import ALL
+from dtgym.twin.fine import FineBeliefs
+from dtgym.twin.forecast import Forecast, forecast_of
 
 _AHEAD = 20
 
 
 class Advice:
-    """The paper's policy applied to the journal as it stands."""
+    """The paper's policy applied to the journal as it stands; on a fine belief, the planner's."""
 
     def __init__(self, monitor: Monitor) -> None:
         self.monitor, self.scenario = monitor, monitor.scenario
-        self.entries, self.beliefs = monitor.history()
-        self.agent = ValueIterationAgent(self.scenario)
-        self.actions = self.agent.predict(self.beliefs)[0]
+        self.entries = monitor.journal.entries()
+        self.filter = monitor.replay.beliefs(self.entries)
+        fine = isinstance(self.filter, FineBeliefs)
+        self.agent = FinePlanner(self.scenario) if fine else ValueIterationAgent(self.scenario)
+        self.beliefs = self.filter.over_states(ALL) if self.filter else np.empty(0)
+        self.actions = self.agent.predict(self.filter.observation(ALL))[0] if self.filter else np.empty(0, int)
+
+    def _forecast(self, step: int) -> Forecast:
+        assert self.filter
+        return forecast_of(self.filter, step, self.monitor.physics, self.agent.policy, _AHEAD)
 
     def stored(self) -> list[Outcome]:
         """Every step of the journal."""
@@ -53,9 +63,11 @@ class Advice:
                 report["fit"] |= {"start": fit.start / spec.recording.rate, "misfit": float(fit.misfit.max())}
         if step:
             belief = self.beliefs[step]
-            ahead = unroll(scenario, self.monitor.physics, belief, self.agent.policy, _AHEAD)
+            ahead = self._forecast(step)
             report |= {"belief": belief.tolist(), "believed": int(belief.argmax())}
             report |= {"advised_action": scenario.actions[self.actions[step]]}
+            if isinstance(self.filter, FineBeliefs):
+                report["damage_interval"] = self.filter.whole(step).interval()
             report["forecast"] = {name: values.tolist() for name, values in vars(ahead).items()}
         return report
 
@@ -102,6 +114,8 @@ class Advice:
                 else "undamaged"
             )
             belief = f"{scenario.describe(report['believed'])} ({max(report['belief']):.2f})"
+            if interval := report.get("damage_interval"):
+                belief += f"; {100 * interval[0]:.1f} to {100 * interval[1]:.1f} %"
             expected = 100 * np.array(report["forecast"]["states"]) @ scenario.state_damage
             step = f"{report['step']} (already counted)" if report["status"] == "duplicate" else str(report["step"])
             rows.append(
@@ -116,7 +130,7 @@ class Advice:
         scenario, physics, figures = self.scenario, self.monitor.physics, {}
         if self.entries:
             history = beliefs.History(self.beliefs[1:], self.actions[1:])
-            ahead = unroll(scenario, physics, self.beliefs[-1], self.agent.policy, _AHEAD)
+            ahead = self._forecast(len(self.entries))
             figures["History"] = beliefs.history_figure(scenario, history, self.agent.policy, first_step=1)
             figures["Forecast"] = beliefs.forecast_figure(scenario, ahead)
         if outcomes and (fit := outcomes[-1].fit):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from dtgym.support.errors import DtgymError
 from dtgym.support.progress import track
 from dtgym.train.build import dataset
 from dtgym.train.build.design import Design, balanced_design
+from dtgym.train.reports.field_export import Part, field_parts
 from dtgym.train.reports.sheets import csv_text
 
 MAX_BYTES = 2e9  # of float32 readings in one export
@@ -26,40 +28,68 @@ def export(
     snr: float | None,
     fixed: Mapping[str, float],
     full_order: bool,
+    assets: int | None = None,
 ) -> list[Path]:
-    """Write `steps` steps' recordings from a balanced Latin hypercube, in which the parameters in `fixed` are held."""
+    """Write `steps` steps' recordings from a balanced Latin hypercube, in which the parameters in `fixed` are held.
+
+    In the field, the steps are shared out among `assets`, and their baselines go to a file of the same form whose name starts "baseline-".
+    """
     physics, rng = open_physics(scenario.spec), np.random.default_rng(options.whole_number("seed", seed, 0))
-    options.whole_number("steps", steps, 1, int(MAX_BYTES / 4 / math.prod(physics.shape)))
+    most, field = int(MAX_BYTES / 4 / math.prod(physics.shape)), scenario.spec.scenario.field
+    options.whole_number("steps", steps, 1, most)
     snr = physics.spec.recording.snr if snr is None else options.positive_number("snr", snr, infinite=True)
     if out.suffix not in (".npz", ".csv"):
         raise DtgymError(f"{out}: the output's name must end in .npz or .csv")
+    if assets is not None and not field:
+        raise DtgymError(f"--assets needs a field scenario; every asset of {scenario.name!r} equals the model")
     design = _design(physics, steps, fixed, rng)
-    if full_order:
+    parts: dict[Path, Part]
+    if field:
+        count = options.whole_number(
+            "assets", 1 if assets is None else assets, 1, min(steps, most // max(field.baseline_steps, 1))
+        )
+        own, baselines = field_parts(scenario, design, count, seed, rng, full_order)
+        parts = {out: own} | ({out.with_name(f"baseline-{out.name}"): baselines} if baselines else {})
+    elif full_order:
         cases = list(zip(design.region, design.damage, design.load, strict=True))
-        clean = np.array([physics.full_order.simulate(*case) for case in track(cases, "Full-order solves")])
+        parts = {
+            out: Part(
+                design, np.array([physics.full_order.simulate(*case) for case in track(cases, "Full-order solves")]), {}
+            )
+        }
     else:
-        clean = dataset.simulate(physics, design)
-    recordings = dataset.noisy(clean, snr, rng)
+        parts = {out: Part(design, dataset.simulate(physics, design), {})}
 
-    labels = {"region": design.region, "damage": design.damage, "state": scenario.state(design.region, design.damage)}
-    labels |= dict(zip(physics.spec.load.ranges, design.load.transpose(2, 0, 1), strict=True))
-    if out.suffix == ".csv":
-        return _write_csv(physics, out, recordings, labels)
+    made: dict[str, Any] = {"scenario": scenario.name, "structure": scenario.spec.structure_hash, "seed": seed}
+    made |= {
+        "full_order": full_order,
+        "snr": snr if math.isfinite(snr) else None,
+        "overrides": dict(scenario.spec.overrides),
+    }
+    paths = []
+    for path, part in parts.items():
+        recordings, truth = dataset.noisy(part.clean, snr, rng), part.design
+        labels = {"region": truth.region, "damage": truth.damage, "state": scenario.state(truth.region, truth.damage)}
+        labels |= dict(zip(physics.spec.load.ranges, truth.load.transpose(2, 0, 1), strict=True)) | part.labels
+        if out.suffix == ".csv":
+            paths += _write_csv(physics, path, recordings, labels)
+        else:
+            paths.append(_write_npz(physics, path, recordings, labels, made))
+    return paths
+
+
+def _write_npz(
+    physics: Physics, out: Path, recordings: np.ndarray, labels: dict[str, np.ndarray], made: dict[str, Any]
+) -> Path:
     sensors = physics.spec.sensors
     axes = {
-        "channels": [s.name for s in sensors],
-        "units": [s.unit for s in sensors],
+        "channels": [sensor.name for sensor in sensors],
+        "units": [sensor.unit for sensor in sensors],
         "rate": physics.spec.recording.rate,
     }
     arrays = {"recordings": recordings, **labels, **{name: np.array(value) for name, value in axes.items()}}
-    made = {
-        "scenario": scenario.name,
-        "structure": scenario.spec.structure_hash,
-        "seed": seed,
-        "full_order": full_order,
-    }
-    storage.write(out, "recordings", arrays, snr=snr if math.isfinite(snr) else None, **made)
-    return [out]
+    storage.write(out, "recordings", arrays, **made)
+    return out
 
 
 def _design(physics: Physics, steps: int, fixed: Mapping[str, float], rng: np.random.Generator) -> Design:

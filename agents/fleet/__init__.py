@@ -1,0 +1,1 @@
+"""Agents for fleets, and the upper bound that they are scored against."""

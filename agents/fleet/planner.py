@@ -1,0 +1,74 @@
+"""Planners of a fleet. They go by the twin's own law and by its beliefs, and never read the truth."""
+
+import numpy as np
+
+from dtgym.agents.fine_planner import checked_risk
+from dtgym.agents.fleet.base import HAS_SENSORS, FleetAgent
+from dtgym.agents.fleet.bound import crew_prices
+from dtgym.agents.grid_model import GridModel
+from dtgym.agents.plans import BlindPlan, Plan, SensedPlan, judged
+from dtgym.envs.twin_law import twin_law
+from dtgym.problem.scenario import Scenario
+from dtgym.spec.fleet import FleetSpec
+from dtgym.support.threads import single_threaded
+from dtgym.twin.fine import STEP
+
+# The relaxed prices assume that a crew can always be hired. A real asset may have to wait, so it plans as if they
+# were higher. And a crew that rests is lost, so it goes out even for less than its price.
+MARKUP, RESERVE = 1.2, 0.5
+
+
+def believed_prices(scenario: Scenario, fleet: FleetSpec) -> np.ndarray:
+    """The relaxed prices of a crew with 1, 2, ... steps left, by the twin's own law."""
+    with single_threaded:
+        return crew_prices(GridModel(scenario, twin_law(scenario), 2 * STEP), fleet)
+
+
+class AlonePlanner(FleetAgent):
+    """Each asset is planned as if it had a crew to itself, and asks for one with no regard to the others."""
+
+    def __init__(self, scenario: Scenario, risk: float | None = None) -> None:
+        super().__init__(scenario)
+        self.risk = checked_risk(risk)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        self._plans: dict[bool, Plan] = {}
+        self._prices: np.ndarray | None = None
+
+    def _find_prices(self) -> np.ndarray:
+        return np.zeros(self.fleet.steps)
+
+    @property
+    def prices(self) -> np.ndarray:
+        """Those that the assets plan with, for 1, 2, ... steps left."""
+        if self._prices is None:
+            self._prices = self._find_prices()
+        return self._prices
+
+    def _values(self, rows: np.ndarray, left: np.ndarray) -> np.ndarray:
+        """Each action's value (n, assets, A), less the crew's price."""
+        values, left = np.empty((*rows.shape[:2], len(self.needs_crew))), np.broadcast_to(left[:, None], rows.shape[:2])
+        for sensed, kind in ((True, SensedPlan), (False, BlindPlan)):
+            if (own := (rows[..., HAS_SENSORS] > 0.5) == sensed).any():
+                with single_threaded:
+                    if sensed not in self._plans:
+                        self._plans[sensed] = kind(self.scenario, twin_law(self.scenario), self.prices, self.risk)
+                    values[own] = judged(self._plans[sensed], rows[own][:, :HAS_SENSORS], left[own], self.risk)
+        return values
+
+    def _choose(self, rows: np.ndarray, left: np.ndarray) -> np.ndarray:
+        return self._values(rows, left).argmax(axis=2)
+
+
+class FleetPlanner(AlonePlanner):
+    """Each asset is planned with a price for the crew in each step, and the crews go where they gain most.
+
+    An asset without sensors is inspected when the better choices that a reading allows are worth its cost.
+    """
+
+    def _find_prices(self) -> np.ndarray:
+        return MARKUP * believed_prices(self.scenario, self.fleet)
+
+    def _choose(self, rows: np.ndarray, left: np.ndarray) -> np.ndarray:
+        return self._send_crews(self._values(rows, left), (RESERVE - 1) * self.prices[left - 1, None])

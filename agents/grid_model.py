@@ -1,0 +1,77 @@
+"""One asset as a Markov decision process on a grid of damages, by some law."""
+
+import numpy as np
+
+from dtgym.problem.laws import Law, damage_grid, uniform_ranks
+from dtgym.problem.scenario import Scenario
+from dtgym.spec.fleet import FleetSpec
+from dtgym.twin.summary import DAMAGED, Summary, gaussian_ranks
+
+_BY_GROWTH = 0.8  # the correlation of damage with the growth factor that a summary is taken to hide
+
+
+class GridModel:
+    """Regions with the same rewards form one group. State 0 is undamaged, and the others are (group, damage).
+
+    Attributes:
+        tables: the transitions (A, H, D, D), for each action and each of the H growth factors.
+        rewards: the reward (A, H, D) that each action is expected to pay.
+        failures: the chance (A, H, D) that it ends at or past the failure damage.
+        needs_crew: a mask (A,) of the repairs and renewals.
+        start: the chance (H, D) of each state at step 0.
+    """
+
+    def __init__(self, scenario: Scenario, law: Law, step: float) -> None:
+        self.scenario, self.summary = scenario, Summary(scenario)
+        self.damages, fleet = (
+            damage_grid(scenario.spec.structure.damage, step),
+            scenario.spec.scenario.fleet or FleetSpec(),
+        )
+        self.factors, self.chances = np.array(fleet.growth.factors), np.array(fleet.growth.chances)
+        self.needs_crew = scenario.needs_crew
+
+        paid = scenario.grid_rewards(self.damages)
+        _, firsts, group_of = np.unique(paid[0], axis=0, return_index=True, return_inverse=True)
+        self._grouping = np.eye(len(firsts))[group_of.ravel()]  # (regions, groups)
+        self.group = np.append(-1, np.repeat(np.arange(len(firsts)), len(self.damages)))
+        self.rank = np.append(0, np.tile(np.arange(1, len(self.damages) + 1), len(firsts)))
+        # Damage starts in any region alike, and stays in its group.
+        share = np.append(1, self._grouping.mean(axis=0)[self.group[1:]])
+        reach = np.where(self.rank[:, None] == 0, share, (self.group[:, None] == self.group) | (self.rank == 0))
+        by_rank = np.stack([law.faster(factor).tables(self.damages) for factor in self.factors], axis=1)
+        self.tables = by_rank[..., self.rank[:, None], self.rank] * reach
+
+        self.damage = np.append(0, self.damages)[self.rank]
+        self.rewards = np.einsum("ahst,at->ahs", self.tables, paid[:, firsts[self.group], self.rank])
+        self.failures = self.tables @ (self.damage >= scenario.failure_damage)
+        first = (1 - fleet.start.undamaged) * uniform_ranks(self.damages, *fleet.start.damage or self.damages[[0, -1]])
+        first[0] += fleet.start.undamaged
+        self.start = np.outer(self.chances, first[self.rank] * share)
+
+    def action_values(self, values: np.ndarray, price: float = 0.0) -> np.ndarray:
+        """The values (A, H, D), given those (H, D) of one step later, if a crew costs this price."""
+        return self.rewards + (self.tables @ values[..., None])[..., 0] - price * self.needs_crew[:, None, None]
+
+    def beliefs(self, summaries: np.ndarray) -> np.ndarray:
+        """The beliefs (n, H, D) that summaries (n, size) stand for, taking the damage to be Gaussian."""
+        summaries = summaries.astype(float)
+        mean, spread = (each[:, None] for each in self.summary.damage(summaries))
+        growth = np.ones((len(summaries), 1))
+        if len(self.factors) > 1:  # an asset that grows faster will have grown more
+            growth = summaries[:, self.summary.growth]
+            ahead = self.factors - (growth @ self.factors)[:, None]
+            scale = np.sqrt((growth * ahead**2).sum(axis=1, keepdims=True) + 0.01)
+            shift = _BY_GROWTH * spread * ahead / scale
+            mean, spread = (
+                mean + shift,
+                np.sqrt(np.maximum(spread**2 - (growth * shift**2).sum(axis=1, keepdims=True), 0)),
+            )
+        groups = summaries[:, self.summary.regions] @ self._grouping
+        damaged = groups[:, None, :, None] * gaussian_ranks(self.damages, mean, spread)[:, :, None]
+        undamaged = np.broadcast_to(1 - summaries[:, DAMAGED, None, None], (*growth.shape, 1))
+        return growth[..., None] * np.concatenate([undamaged, damaged.reshape(*growth.shape, -1)], axis=2)
+
+
+def within_risk(failures: np.ndarray, risk: float | None, axis: int) -> np.ndarray | bool:
+    """A mask of the actions, along `axis`, whose chance of failure is within the limit; if none is, of the safest."""
+    return True if risk is None else failures <= np.maximum(risk, failures.min(axis=axis, keepdims=True) + 1e-6)

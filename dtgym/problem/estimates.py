@@ -1,0 +1,117 @@
+"""Estimates, and how an estimator errs: its answers to recordings whose truth is known."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from dtgym.problem.scenario import Scenario
+from dtgym.support.batches import Columns
+from dtgym.support.storage import Stored
+
+INTERVAL = 1.6448536  # standard deviations on each side of a Gaussian's 90 % interval
+_BANDS, _LEAST_IN_BAND = 10, 40
+
+
+@dataclass(frozen=True)
+class Estimate(Columns):
+    """What an estimator makes of n steps' recordings.
+
+    Attributes:
+        region: the damaged region (n,), from 1; 0 means undamaged.
+        damage: the share of that region's stiffness that is lost (n,).
+        spread: the standard deviation of that damage (n,). The 90 % interval reaches 1.645 spreads to each side.
+    """
+
+    region: np.ndarray
+    damage: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def empty(cls, count: int) -> Self:
+        return cls(np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
+
+
+@dataclass(frozen=True)
+class Outcomes(Columns):
+    """The truth and the estimate of n steps. They keep their continuous damage, so new bins need no rebuild.
+
+    `spread` is the estimator's own, or NaN if it gives none. Steps with one `asset` share its field conditions.
+    """
+
+    true_region: np.ndarray
+    true_damage: np.ndarray
+    estimated_region: np.ndarray
+    estimated_damage: np.ndarray
+    spread: np.ndarray
+    asset: np.ndarray
+
+    @classmethod
+    def from_stored(cls, stored: Stored) -> Self:
+        sides = [(stored[f"{side}_region"].astype(int), stored[f"{side}_damage"]) for side in ("true", "estimated")]
+        count = len(stored["true_region"])
+        return cls(*sides[0], *sides[1], np.full(count, np.nan), np.arange(count))
+
+    def scores(self) -> np.ndarray:
+        """The damage's errors, in spreads."""
+        return (self.estimated_damage - self.true_damage) / np.maximum(self.spread, 1e-6)
+
+    def persistence(self) -> float:
+        """The share of an error's variance that stays with an asset and region: the correlation of two such errors."""
+        right = self[(self.true_region > 0) & (self.estimated_region == self.true_region)]
+        right = right[np.lexsort([right.true_region, right.asset])]
+        (pairs,) = ((np.diff(right.asset) == 0) & (np.diff(right.true_region) == 0)).nonzero()
+        scores = right.scores().clip(-4, 4)
+        if len(pairs) < _LEAST_IN_BAND or not np.ptp(scores[pairs]):
+            return 0.0
+        correlation = float(np.corrcoef(scores[pairs], scores[pairs + 1])[0, 1])
+        return min(correlation, 0.9) if correlation > max(0.05, 3 / np.sqrt(len(pairs))) else 0.0
+
+    def states(self, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+        """The true and the estimated digital states."""
+        true = scenario.state(self.true_region, self.true_damage)
+        return true, scenario.state(self.estimated_region, self.estimated_damage)
+
+    def confusion(self, scenario: Scenario) -> np.ndarray:
+        """Counts (S, S), rows true."""
+        (true, estimated), size = self.states(scenario), len(scenario.state_region)
+        return np.bincount(true * size + estimated, minlength=size * size).reshape(size, size)
+
+
+class SpreadTable:
+    """The spread of an estimator that gives none itself, for each estimated region and band of estimated damage.
+
+    It is the standard deviation of the Gaussian whose 90 % interval holds the truth in 90 % of the outcomes.
+    """
+
+    def __init__(self, outcomes: Outcomes, regions: int, limits: tuple[float, float]) -> None:
+        self._outcomes, self._regions = outcomes, regions
+        self._edges = np.linspace(*limits, _BANDS + 1)[1:-1]
+
+    def __call__(self, region: np.ndarray, damage: np.ndarray) -> np.ndarray:
+        return self._table[region, self._edges.searchsorted(damage)]
+
+    def filled_in(self) -> Outcomes:
+        """The outcomes, each with its spread."""
+        return replace(self._outcomes, spread=self(self._outcomes.estimated_region, self._outcomes.estimated_damage))
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        region, damage = self._outcomes.estimated_region, self._outcomes.estimated_damage
+        errors, band = np.abs(damage - self._outcomes.true_damage), self._edges.searchsorted(damage)
+        table = np.empty((self._regions + 1, _BANDS))
+        # "Undamaged" is wrong seldom, but then by much, so its spread is the plain root mean square.
+        table[0] = np.sqrt((np.square(errors[region == 0]).sum() + self._edges[0] ** 2) / (np.sum(region == 0) + 1))
+        pooled = _quantile(errors[region > 0], 0.0, least=1)
+        for number in range(1, self._regions + 1):
+            own, bands = errors[region == number], band[region == number]
+            in_region = _quantile(own, pooled)
+            table[number] = [_quantile(own[bands == place], in_region) / INTERVAL for place in range(_BANDS)]
+        return np.maximum(table, 1e-4)
+
+
+def _quantile(errors: np.ndarray, otherwise: float, least: int = _LEAST_IN_BAND) -> float:
+    """The error that 90 % stay within, if there are enough to tell."""
+    rank = int(0.9 * len(errors))
+    return float(np.partition(errors, rank)[rank]) if len(errors) >= least else otherwise
