@@ -26,13 +26,16 @@ _FACTORS = {
     "displacement": _LENGTHS | {"mil": 0.0254},
     "acceleration": {f"{name}/s2": factor / 1e3 for name, factor in _LENGTHS.items()}
     | {"g": _G, "mg": _G / 1e3, "ug": _G / 1e6, "gal": 0.01},
+    "strain": dict.fromkeys(("ustrain", "ustrains", "ustr", "ue", "u\u03b5", "um/m", "uin/in", "ppm"), 1.0)
+    | dict.fromkeys(("strain", "\u03b5", "m/m", "mm/mm", "in/in"), 1e6)
+    | {"mstrain": 1e3, "m\u03b5": 1e3, "mm/m": 1e3, "%": 1e4},
 }
 
 
 def sensor_readings(
     recording: Recording, spec: StructureSpec, mapping: Mapping[str, str], unit: str | None, absent: float | None = None
 ) -> np.ndarray:
-    """The readings (samples, sensors) in mm or m/s^2.
+    """The readings (samples, sensors) in mm, m/s^2 or microstrain.
 
     `mapping` gives, for a sensor's name, a channel's name or its number from 1. `unit` serves channels that state
     none; without it they are taken to be in the structure's units. With `absent`, a sensor that has no channel reads

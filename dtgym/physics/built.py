@@ -1,7 +1,8 @@
 """The physics files of a built folder, opened: reduced model, fast simulator and outline."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,7 @@ class Outline:
     faces: np.ndarray
     face_regions: np.ndarray
     load_points: np.ndarray
+    supports: Mapping[str, np.ndarray] = field(default_factory=dict)  # points (n, 3), by the way that they are held
 
 
 class Physics:

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from dtgym.physics.mesh import Mesh, check_size
+from dtgym.physics.mesh import Mesh, check_size, find_group
+from dtgym.spec.structure import Selection
 from dtgym.support.errors import DtgymError
 
 _CHUNK = 1000  # elements assembled at a time
@@ -75,14 +76,20 @@ class Elements:
         blocks = (values * (weight * basis.dx)[:, None]) @ values.transpose(0, 2, 1)
         return sparse.kron(_scatter(blocks, basis.element_dofs.T, len(self.nodes)), sparse.eye_array(3), format="csr")
 
-    def facets_on(self, points: np.ndarray) -> np.ndarray:
-        """The surface facets whose corners all lie in a mask of the mesh's points."""
+    def facets_in(self, selection: Selection, key: str) -> np.ndarray:
+        """The selected facets of the body's surface: a deck's surface's own, or else all whose corners are selected."""
         surface = self.grid.boundary_facets()
-        return surface[points[self.grid.facets[:, surface]].all(axis=0)]
+        facets = surface[self.mesh.points_in(selection, key)[self.grid.facets[:, surface]].all(axis=0)]
+        if (faces := find_group(self.mesh.face_groups, selection.group)) is None:
+            return facets
+        listed = set(map(frozenset, faces.tolist()))
+        return facets[
+            np.array([frozenset(corners) in listed for corners in self.grid.facets[:, facets].T.tolist()], bool)
+        ]
 
-    def nodes_on(self, points: np.ndarray) -> np.ndarray:
-        """The nodes of the faces, or else of the lines and points, that a mask of the mesh's points covers."""
-        facets = self.facets_on(points)
+    def nodes_in(self, selection: Selection, key: str) -> np.ndarray:
+        """The nodes of the faces, or else of the lines and points, that a selection covers."""
+        points, facets = self.mesh.points_in(selection, key), self.facets_in(selection, key)
         if len(facets):
             return np.union1d(self.basis.get_dofs(facets).flatten(), np.flatnonzero(points))
         return np.flatnonzero(np.concatenate([points, points[self.grid.edges].all(axis=0)]))
@@ -100,6 +107,29 @@ class Elements:
 
     def probe(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """The matrix (points, nodes) that interpolates at `points` (n, 3), and a mask of those on the body."""
+        cells, local, outside = self._locate(points)
+        best = np.arange(len(points)), outside.argmin(axis=1)
+        weights = _shapes(self.element, local[:, *best])[0]
+        rows = np.broadcast_to(np.arange(len(points)), weights.shape)
+        entries = (weights.ravel(), (rows.ravel(), self.basis.element_dofs[:, cells[best]].ravel()))
+        return sparse.csr_array(entries, shape=(len(points), len(self.nodes))), outside[best] <= _SLACK
+
+    def slope_probe(self, point: np.ndarray, direction: np.ndarray) -> sparse.csr_array:
+        """The row (1, nodes) that gives a field's slope along a direction. Where elements meet, it takes their mean."""
+        cells, local, outside = self._locate(point[None])
+        own = outside[0] <= max(outside.min(), 0) + 1e-6
+        cells, local = cells[0, own], local[:, 0, own]
+        jacobians = np.einsum(
+            "nai,ajn->nij", self.mesh.points[self.grid.t.T[cells]], _shapes(self.grid.elem(), local)[1]
+        )
+        slopes = np.einsum("ajn,nj->an", _shapes(self.element, local)[1], np.linalg.inv(jacobians) @ direction)
+        nodes = self.basis.element_dofs[:, cells].ravel()
+        return sparse.csr_array(
+            (slopes.ravel() / len(cells), (np.zeros_like(nodes), nodes)), shape=(1, len(self.nodes))
+        )
+
+    def _locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells (n, k) near each point, its reference coordinates (3, n, k) in them, and how far outside it lies."""
         candidates = min(64, len(self.mesh.cells))
         near = self._centres.query(points, k=candidates)[1].reshape(-1)
         corners, target = self.mesh.points[self.grid.t.T[near]], np.repeat(points, candidates, axis=0)
@@ -111,11 +141,7 @@ class Elements:
             local = np.clip(local + step[..., 0].T, -0.1, 1.1)
         beyond = local.sum(axis=0, keepdims=True) if self.tetrahedra else local
         outside = np.maximum(-local.min(axis=0), beyond.max(axis=0) - 1)
-        best = outside.reshape(-1, candidates).argmin(axis=1) + candidates * np.arange(len(points))
-        weights = _shapes(self.element, local[:, best])[0]
-        rows = np.broadcast_to(np.arange(len(points)), weights.shape)
-        entries = (weights.ravel(), (rows.ravel(), self.basis.element_dofs[:, near[best]].ravel()))
-        return sparse.csr_array(entries, shape=(len(points), len(self.nodes))), outside[best] <= _SLACK
+        return near.reshape(-1, candidates), local.reshape(3, -1, candidates), outside.reshape(-1, candidates)
 
 
 def _shapes(element: skfem.Element, local: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,10 @@ from dtgym.physics import loads, newmark
 from dtgym.physics.dynamics import Dynamics
 from dtgym.physics.elements import Elements
 from dtgym.physics.varied import SPRINGS, Pieces, VariedModel
-from dtgym.spec.structure import Selection, StructureSpec
+from dtgym.spec.structure import Selection, StructureSpec, unit_vector
 from dtgym.support.errors import DtgymError
+
+_FROM_SI = {"displacement": 1e3, "acceleration": 1.0, "strain": 1e6}
 
 
 class FullOrderModel(Dynamics):
@@ -74,6 +76,11 @@ def assemble_varied(nominal: Dynamics, elements: Elements) -> VariedModel:
     )
 
 
+def total_mass(spec: StructureSpec, elements: Elements) -> float:
+    """In kilograms."""
+    return float(_materials(spec, elements)[2] @ elements.basis.dx.sum(axis=1))
+
+
 def cell_regions(spec: StructureSpec, elements: Elements) -> np.ndarray:
     """A mask (regions, cells) of each damage region."""
     numbered = enumerate(spec.regions, 1)
@@ -82,7 +89,7 @@ def cell_regions(spec: StructureSpec, elements: Elements) -> np.ndarray:
 
 def surface(selection: Selection, elements: Elements, key: str) -> np.ndarray:
     """The surface facets of a selection."""
-    facets = elements.facets_on(elements.mesh.points_in(selection, key))
+    facets = elements.facets_in(selection, key)
     if not len(facets):
         raise DtgymError(f"{key}: it is empty, it covers no face of the body's surface")
     return facets
@@ -106,10 +113,6 @@ def _materials(spec: StructureSpec, elements: Elements) -> np.ndarray:
     return properties.T
 
 
-def _direction(name: str) -> np.ndarray:
-    return np.eye(3)["xyz".index(name[-1])] * (-1 if name[0] == "-" else 1)
-
-
 def _sensors(spec: StructureSpec, elements: Elements) -> sparse.csr_array:
     weights, on_body = elements.probe(np.array([sensor.at for sensor in spec.sensors]))
     rows = []
@@ -118,15 +121,19 @@ def _sensors(spec: StructureSpec, elements: Elements) -> sparse.csr_array:
             raise DtgymError(
                 f"structure.sensors[{index + 1}].at: {sensor.name!r} at {list(sensor.at)} m is off the body"
             )
-        to_unit = 1e3 if sensor.quantity == "displacement" else 1.0
-        rows.append(sparse.kron(weights[[index]], to_unit * _direction(sensor.direction)[None]))
+        direction = unit_vector(sensor.direction)
+        # Strain along a direction is the slope, along it, of the displacement along it.
+        at_nodes = (
+            elements.slope_probe(np.array(sensor.at), direction) if sensor.quantity == "strain" else weights[[index]]
+        )
+        rows.append(sparse.kron(at_nodes, _FROM_SI[sensor.quantity] * direction[None]))
     return sparse.csr_array(sparse.vstack(rows))
 
 
 def _patterns(spec: StructureSpec, elements: Elements) -> sparse.csr_array:
     load = spec.load
     if load.kind == "harmonic":
-        traction = np.tile(_direction(load.direction), len(elements.nodes))
+        traction = np.tile(unit_vector(load.direction), len(elements.nodes))
         return sparse.csr_array((elements.surface_mass(surface(load, elements, "structure.load")) @ traction)[:, None])
     columns = []
     for number, points in enumerate(loads.patch_points(load), 1):
@@ -134,7 +141,7 @@ def _patterns(spec: StructureSpec, elements: Elements) -> sparse.csr_array:
         if not on_body.all():
             where = points[~on_body][0].round(3).tolist()
             raise DtgymError(f"structure.load: the patch of sleeper {number} is off the body, at {where} m")
-        columns.append(sparse.csr_array(np.kron(weights.mean(axis=0), _direction("-z"))[None]))
+        columns.append(sparse.csr_array(np.kron(weights.mean(axis=0), unit_vector("-z"))[None]))
     return sparse.csr_array(sparse.vstack(columns).T)
 
 
@@ -147,7 +154,7 @@ def _supports(spec: StructureSpec, elements: Elements) -> tuple[sparse.csr_array
         if support.spring:
             springs += support.spring * elements.surface_mass(surface(support, elements, key))
             continue
-        nodes = elements.nodes_on(elements.mesh.points_in(support, key))
+        nodes = elements.nodes_in(support, key)
         if not len(nodes):
             raise DtgymError(f"{key}: it is empty, it touches no node of the body")
         fixed[nodes] |= [axis in str(support.fixed) for axis in "xyz"]

@@ -20,12 +20,17 @@ _CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 
 
 @dataclass(frozen=True)
 class Mesh:
-    """Corner `points` (n, 3) in metres, and `cells` (m, 4) or (m, 8). Groups hold cell or point numbers."""
+    """Corner `points` (n, 3) in metres, and `cells` (m, 4) or (m, 8). Groups hold cell or point numbers.
+
+    A face group holds each face's corners. `left_out` tells what the file had beyond this.
+    """
 
     points: np.ndarray
     cells: np.ndarray
     cell_groups: dict[str, np.ndarray] = field(default_factory=dict)
     point_groups: dict[str, np.ndarray] = field(default_factory=dict)
+    face_groups: dict[str, np.ndarray] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
 
     def cells_in(self, selection: Selection, key: str) -> np.ndarray:
         """A mask (m,) of the selected cells: for a box, those whose centre it holds."""
@@ -45,26 +50,33 @@ class Mesh:
 
     @staticmethod
     def _group(groups: dict[str, np.ndarray], selection: Selection, key: str, what: str) -> np.ndarray:
-        if selection.group not in groups:
-            known = ", ".join(sorted(groups)) or "none"
+        if (members := find_group(groups, selection.group)) is None:
+            known = ", ".join(sorted(groups)[:40]) or "none"
             raise DtgymError(f"{key}.group: unknown {what} {selection.group!r}; the mesh has: {known}")
-        return groups[selection.group]
+        return members
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Everything, flat, for storing and hashing."""
         groups = {f"cells:{name}": members for name, members in self.cell_groups.items()}
         groups |= {f"points:{name}": members for name, members in self.point_groups.items()}
+        groups |= {f"faces:{name}": members for name, members in self.face_groups.items()}
         return {"points": self.points, "cells": self.cells, **groups}
 
     @classmethod
     def load(cls, path: Path) -> Self:
         """Open the copy of a user's mesh that a built folder keeps."""
         stored = storage.read(path, "mesh", "run `dtgym build` again")
-        cell_groups, point_groups = (
+        cell_groups, point_groups, face_groups = (
             {name.removeprefix(prefix): value for name, value in stored.arrays.items() if name.startswith(prefix)}
-            for prefix in ("cells:", "points:")
+            for prefix in ("cells:", "points:", "faces:")
         )
-        return cls(stored["points"], stored["cells"], cell_groups, point_groups)
+        return cls(stored["points"], stored["cells"], cell_groups, point_groups, face_groups)
+
+
+def find_group(groups: dict[str, np.ndarray], name: str | None) -> np.ndarray | None:
+    """The group of this name; or else the only one whose name differs from it just in case, as a deck's may."""
+    alike = [members for key, members in groups.items() if name and key.casefold() == name.casefold()]
+    return groups.get(name or "", alike[0] if len(alike) == 1 else None)
 
 
 def check_size(dofs: float, key: str) -> None:

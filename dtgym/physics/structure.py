@@ -31,7 +31,7 @@ class Structure:
 
     @property
     def units(self) -> tuple[str, ...]:
-        """Each sensor's unit: "mm" or "m/s^2"."""
+        """Each sensor's unit: "mm", "m/s^2" or "microstrain"."""
         return tuple(sensor.unit for sensor in self._spec.sensors)
 
     @property

@@ -1,6 +1,7 @@
 """The structure in three dimensions, with its regions, sensors and load."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from matplotlib.patheffects import withStroke
 
 from dtgym.physics.built import Outline
 from dtgym.plots.style import colour, new_figure, styled
-from dtgym.spec.structure import StructureSpec
+from dtgym.spec.structure import StructureSpec, unit_vector
 
 _AZIMUTH, _ELEVATION = np.radians(-118), np.radians(24)
 _TOWARD = np.array([np.cos(_AZIMUTH) * np.cos(_ELEVATION), np.sin(_AZIMUTH) * np.cos(_ELEVATION), np.sin(_ELEVATION)])
@@ -49,7 +50,7 @@ def structure_figure(name: str, spec: StructureSpec, outline: Outline, frequenci
 
     extent = np.ptp(outline.faces.reshape(-1, 3), axis=0)
     direction = spec.load.direction if spec.load.kind == "harmonic" else "-z"
-    arrow = np.eye(3)["xyz".index(direction[-1])] * (-1 if "-" in direction else 1) * extent.max()
+    arrow = unit_vector(direction) * extent.max()
     arrow *= 0.15 if len(outline.load_points) == 1 else 0.045
     for tail, head in zip((outline.load_points - arrow) @ _SCREEN, outline.load_points @ _SCREEN, strict=True):
         axes.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": "#B00020", "lw": 0.8, "shrinkB": 0})
@@ -66,6 +67,9 @@ def structure_figure(name: str, spec: StructureSpec, outline: Outline, frequenci
     keys: list[Any] = [Patch(color=colours[n], label=f"{n}: {region.name}") for n, region in enumerate(spec.regions, 1)]
     keys.append(Line2D([], [], marker="o", color="black", ls="", label="sensor (seen through the body)"))
     keys.append(Line2D([], [], marker="v", color="#B00020", ls="", label=f"{spec.load.kind} load"))
+    for (way, points), marker in zip(outline.supports.items(), cycle("^sDP")):
+        style: dict[str, Any] = {"marker": marker, "ls": "", "ms": 4, "color": "#1B3A6B", "mec": "white", "mew": 0.3}
+        keys += axes.plot(*(points @ _SCREEN).T, label=f"support: {way}", zorder=4, **style)
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     size, modes = " x ".join(f"{length:.3g}" for length in extent), ", ".join(f"{f:.2f}" for f in frequencies[:3])
     axes.set_title(f"{name}, {size} m; first frequencies {modes} Hz")

@@ -1,9 +1,11 @@
 """The `[structure]` table. Lengths are in metres, and z points up."""
 
-from typing import Annotated, Literal, Self
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, Strict, model_validator
+from pydantic import BeforeValidator, Field, Strict, model_validator
 
 from dtgym.spec.base import (
     Count,
@@ -72,15 +74,38 @@ class Region(Selection):
     name: Name
 
 
+def _direction(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str) and value in ("x", "y", "z", "-x", "-y", "-z"):
+        return value
+    numbers = isinstance(value, list | tuple) and len(value) == 3 and all(type(each) in (int, float) for each in value)
+    if not numbers or not 1e-9 < math.hypot(*value) < 1e15:
+        raise ValueError("must be 'x', 'y', 'z', '-x', '-y' or '-z', or a vector such as [1, 1, 0]")
+    return tuple(map(float, value))
+
+
+def unit_vector(direction: str | Sequence[float]) -> np.ndarray:
+    """That of a direction such as "-z", or along a vector."""
+    if not isinstance(direction, str):
+        return np.divide(direction, math.hypot(*direction))
+    axis = np.eye(3)["xyz".index(direction[-1])]
+    return -axis if direction.startswith("-") else axis
+
+
 class Sensor(Table):
     name: Name
     at: Point
-    direction: Literal["x", "y", "z", "-x", "-y", "-z"] = "z"
-    quantity: Literal["displacement", "acceleration"] = "displacement"
+    direction: Annotated[str | Point, BeforeValidator(_direction)] = "z"
+    quantity: Literal["displacement", "acceleration", "strain"] = "displacement"
+
+    @model_validator(mode="after")
+    def _aimed(self) -> Self:
+        if self.quantity == "strain" and "direction" not in self.model_fields_set:
+            raise ValueError('a strain gauge needs the direction that it measures along, such as "x" or [1, 1, 0]')
+        return self
 
     @property
     def unit(self) -> str:
-        return "mm" if self.quantity == "displacement" else "m/s^2"
+        return {"displacement": "mm", "acceleration": "m/s^2", "strain": "microstrain"}[self.quantity]
 
 
 class HarmonicLoad(Selection):

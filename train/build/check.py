@@ -4,21 +4,25 @@ from pathlib import Path
 from typing import Any
 
 from dtgym.physics.built import Outline
+from dtgym.physics.full_order import total_mass
+from dtgym.physics.mesh import Mesh
 from dtgym.plots.structure import structure_figure
 from dtgym.plots.style import save
 from dtgym.problem.scenario import load_scenario
 from dtgym.train.build.mesh_files import mesh_of
-from dtgym.train.build.outline import outline_arrays
+from dtgym.train.build.outline import outline_arrays, support_points
 from dtgym.train.build.workspace import Workspace
 
 
 def check(source: str, out: Path | None) -> dict[str, Any]:
-    """Assemble the finite-element model, and write `structure.png` with its first frequencies."""
+    """Assemble the finite-element model, and write `structure.png` with its first frequencies. Give what was found."""
     scenario = load_scenario(source)
     spec = scenario.spec
     work = Workspace(spec, mesh_of(spec))
     frequencies = work.full_order.frequencies()
-    outline = Outline(**outline_arrays(spec.structure, work.elements))
+    outline = Outline(
+        **outline_arrays(spec.structure, work.elements), supports=support_points(spec.structure, work.elements)
+    )
     picture = (out or Path("runs", spec.slug)) / "structure.png"
     save(structure_figure(spec.name, spec.structure, outline, frequencies), picture)
     return {
@@ -26,5 +30,17 @@ def check(source: str, out: Path | None) -> dict[str, Any]:
         "dofs": work.full_order.dofs,
         "frequencies": frequencies.tolist(),
         "states": len(scenario.state_region),
+        "mass": total_mass(spec.structure, work.elements),
+        "extent": [corner.round(6).tolist() for corner in (work.mesh.points.min(axis=0), work.mesh.points.max(axis=0))],
+        "groups": _groups(work.mesh),
+        "left_out": work.mesh.left_out,
         "picture": str(picture),
     }
+
+
+def _groups(mesh: Mesh) -> dict[str, dict[str, int]]:
+    groups: dict[str, dict[str, int]] = {}
+    for what, own in (("elements", mesh.cell_groups), ("faces", mesh.face_groups), ("corner nodes", mesh.point_groups)):
+        for name, members in own.items():
+            groups.setdefault(name, {})[what] = len(members)
+    return groups

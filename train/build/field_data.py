@@ -27,12 +27,26 @@ class Survey:
 
 
 def survey(
-    conditions: Conditions, pieces: Pieces, baseline_steps: Sequence[int], rounds: int, rng: np.random.Generator
+    conditions: Conditions,
+    pieces: Pieces,
+    baseline_steps: Sequence[int],
+    rounds: int,
+    rng: np.random.Generator,
+    strangers: int = 0,
 ) -> Survey:
-    """An asset for each baseline length given. Each is seen `rounds` times undamaged, and as often in every region."""
+    """An asset for each baseline length given. Each is seen `rounds` times undamaged, and as often in every region.
+
+    For each class, `strangers` more assets have no baseline, and are seen only once.
+    """
     structure, assets = conditions.structure, np.arange(len(baseline_steps))
     region = np.repeat(np.arange(len(structure.regions) + 1), rounds * len(assets))
-    damage, owner = rng.uniform(*structure.damage, len(region)) * (region > 0), np.resize(assets, len(region))
+    once = np.repeat(np.arange(len(structure.regions) + 1), strangers)
+    owner = np.append(np.resize(assets, len(region)), len(assets) + np.arange(len(once)))
+    region, baseline_steps = np.append(region, once), [*baseline_steps, *[0] * len(once)]
+    damage, assets = (
+        np.where(region > 0, rng.uniform(*structure.damage, len(region)), 0),
+        np.arange(len(baseline_steps)),
+    )
     traits = conditions.traits(len(assets), rng)
     steps = conditions.any_cases(pieces, traits[owner], region, damage, rng)
     baseline_owner = np.repeat(assets, baseline_steps)

@@ -22,3 +22,12 @@ def outline_arrays(spec: StructureSpec, elements: Elements) -> dict[str, np.ndar
     else:
         loaded = points[grid.facets[:, surface(spec.load, elements, "structure.load")]].mean(axis=(0, 1))[None]
     return {"faces": faces.astype(np.float32), "face_regions": regions, "load_points": loaded}
+
+
+def support_points(spec: StructureSpec, elements: Elements) -> dict[str, np.ndarray]:
+    """The corner nodes (n, 3) that are held, by a word for each way of holding them."""
+    points: dict[str, list[np.ndarray]] = {}
+    for support in spec.supports:
+        held = elements.mesh.points[elements.mesh.points_in(support, "structure.supports")]
+        points.setdefault(f"fixed in {support.fixed}" if support.fixed else "springs", []).append(held)
+    return {way: np.concatenate(parts) for way, parts in points.items()}

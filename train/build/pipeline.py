@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import re
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from dtgym.spec.load import (
     unicode_text,
 )
 from dtgym.support import options, storage
+from dtgym.support.cluster import cluster_executor
 from dtgym.support.errors import DtgymError
 from dtgym.train.build import assessment, field_assessment
 from dtgym.train.build.field_reduction import reduce_field
@@ -51,16 +53,27 @@ _QUICK = {
 }
 
 
-def build(source: str, out: Path | None, network: str = "compact", device: str = "auto", quick: bool = False) -> dict:
-    """Build the physics, one kind of network and any field twin, and give a summary of how good they are."""
+def build(
+    source: str,
+    out: Path | None,
+    network: str = "compact",
+    device: str = "auto",
+    quick: bool = False,
+    scheduler: str | None = None,
+) -> dict:
+    """Build the physics, one kind of network and any field twin, and give a summary of how good they are.
+
+    With a `scheduler`, the full-order solves run on that Dask cluster.
+    """
     options.choice("network", network, NETWORKS)
     work = _prepare(load_spec(source), out, options.torch_device(device), quick)
-    summary: dict[str, Any] = {"folder": str(work.folder), "quick": quick, "seconds": 0}
-    if work.spec.owner == work.spec.path:
-        summary |= _build_ideal(work, network)
-    if work.spec.scenario.field:
-        summary["field"] = field = _build_field(work)
-        summary["seconds"] += field["seconds"]
+    summary: dict[str, Any] = {"folder": str(work.folder), "quick": quick, "seconds": 0, "left_out": work.mesh.left_out}
+    with cluster_executor(scheduler) if scheduler else nullcontext() as work.cluster:
+        if work.spec.owner == work.spec.path:
+            summary |= _build_ideal(work, network)
+        if work.spec.scenario.field:
+            summary["field"] = field = _build_field(work)
+            summary["seconds"] += field["seconds"]
     return summary
 
 
@@ -132,6 +145,8 @@ def _prepare(spec: Spec, out: Path | None, device: str, quick: bool) -> Workspac
     copy = folder / SPEC_FILE
     moved = replace(spec, path=copy, owner=spec.owner if borrows else copy, build=settings)
     work = Workspace(moved, mesh_of(spec), device, quick)
+    if work.mesh.left_out:
+        logging.getLogger("dtgym").warning("Warning: left out of the mesh file: %s.", "; ".join(work.mesh.left_out))
     _ = work.full_order  # assembling finds the faults of the geometry
     for built, kind in ((folder / "reduced.npz", "reduced"), (folder / FIELD_FILE, "field")):
         if quick and built.is_file() and not storage.read(built, kind, "delete it").meta.get("quick"):

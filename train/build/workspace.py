@@ -1,8 +1,10 @@
 """A build's folder, and what lets a build resume: every result is stamped with a hash of its inputs."""
 
+import threading
 import time
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -18,7 +20,8 @@ from dtgym.physics.varied import VariedModel
 from dtgym.spec.load import Spec
 from dtgym.support import storage
 from dtgym.support.errors import DtgymError
-from dtgym.support.progress import track
+from dtgym.support.progress import progress_bar
+from dtgym.support.threads import single_threaded
 
 Result = tuple[dict[str, np.ndarray], dict[str, Any]]
 
@@ -31,6 +34,7 @@ class Workspace:
     mesh: Mesh
     device: str = "cpu"
     quick: bool = False
+    cluster: Executor | None = None
 
     @property
     def folder(self) -> Path:
@@ -46,7 +50,8 @@ class Workspace:
 
     @cached_property
     def full_order(self) -> FullOrderModel:
-        return assemble(self.spec.structure, self.elements)
+        with single_threaded:
+            return assemble(self.spec.structure, self.elements)
 
     @cached_property
     def varied(self) -> VariedModel:
@@ -74,21 +79,67 @@ class Workspace:
         """The file at `path`, made anew unless it is whole and comes from the same inputs."""
         if found := current(path, kind, key):
             return found
-        start = time.perf_counter()
-        arrays, meta = make()
+        return self._store(path, kind, key, _timed(make))
+
+    def _store(self, path: Path, kind: str, key: str, result: Result) -> storage.Stored:
         stamp = {"inputs": key, "structure": self.spec.structure_hash, "seed": self.spec.build.seed}
-        storage.write(path, kind, arrays, **{**stamp, "seconds": round(time.perf_counter() - start, 2), **meta})
+        storage.write(path, kind, result[0], **(stamp | result[1]))
         return storage.read(path, kind)
 
     def solve_all(self, name: str, kind: str, key: str, tasks: Sequence["Task"], title: str) -> list[storage.Stored]:
-        """The results of full-order solves. Each is stored as it ends, so a build that is killed loses none."""
-        return [
-            self.stage(self.scratch / f"{name}-{number}.npz", kind, key, partial(tasks[number], self))
-            for number in track(range(len(tasks)), title)
-        ]
+        """The results of full-order solves, here or on the `cluster`. Each is stored as it ends, so none is lost."""
+        paths = [self.scratch / f"{name}-{number}.npz" for number in range(len(tasks))]
+        done = {number: found for number, path in enumerate(paths) if (found := current(path, kind, key))}
+        pending = {number: task for number, task in enumerate(tasks) if number not in done}
+        with progress_bar(title, len(tasks)) as report:
+            report(len(done))
+            for number, result in self._results(pending):
+                done[number] = self._store(paths[number], kind, key, result)
+                report(len(done))
+        return [done[number] for number in range(len(tasks))]
+
+    def _results(self, tasks: dict[int, "Task"]) -> Iterator[tuple[int, Result]]:
+        if self.cluster is None:
+            yield from ((number, _solve(self, task)) for number, task in tasks.items())
+            return
+        model = self.spec, self.mesh, self.key()
+        futures = {self.cluster.submit(_solve_on_worker, *model, task): number for number, task in tasks.items()}
+        failure = None
+        for future in as_completed(futures):
+            if future.cancelled() or future.exception():
+                failure = "it was cancelled" if future.cancelled() else future.exception()
+            else:
+                yield futures[future], future.result()
+        if failure:
+            raise DtgymError(f"a solve failed on the cluster, and the same command resumes the build: {failure}")
 
 
 Task = Callable[[Workspace], Result]
+_on_worker: dict[str, Workspace] = {}  # a worker assembles the model once
+_ASSEMBLING = threading.Lock()
+
+
+def _solve_on_worker(spec: Spec, mesh: Mesh, key: str, task: Task) -> Result:
+    with _ASSEMBLING:
+        if key not in _on_worker:
+            _on_worker.clear()
+            _on_worker[key] = Workspace(spec, mesh)
+        work = _on_worker[key]
+        work.spec = spec  # only the structure is in the key
+        _ = work.full_order
+    return _solve(work, task)
+
+
+def _solve(work: Workspace, task: Task) -> Result:
+    """On one thread, so that every machine's sums run in the same order."""
+    with single_threaded:
+        return _timed(partial(task, work))
+
+
+def _timed(make: Callable[[], Result]) -> Result:
+    start = time.perf_counter()
+    arrays, meta = make()
+    return arrays, {"seconds": round(time.perf_counter() - start, 2), **meta}
 
 
 def current(path: Path, kind: str, key: str) -> storage.Stored | None:

@@ -5,6 +5,8 @@ import typer
 
 from dtgym.train.cli.common import Device, Json, Network, ScenarioName, print_json
 
+_MOST_GROUPS = 40
+
 
 def build(
     scenario: ScenarioName,
@@ -18,6 +20,9 @@ def build(
     network: Network = "compact",
     device: Device = "auto",
     as_json: Json = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the full-order solves on this Dask cluster.")
+    ] = None,
 ) -> None:
     """Build a structure's models from its TOML file. Run it again to resume."""
     if check:
@@ -25,16 +30,28 @@ def build(
 
         result = check_spec(scenario, out)
         lines = [f"Valid: {result['elements']:,} elements, {result['states']} digital states.", _model_line(result)]
-        lines.append(f"Picture: {result['picture']}")
+        lines += [*_found_lines(result), f"Picture: {result['picture']}"]
     else:
         from dtgym.train.build.pipeline import build as build_all
 
-        result = build_all(scenario, out, network, device, quick)
+        result = build_all(scenario, out, network, device, quick, scheduler)
         lines = _summary(result)
     if as_json:
         print_json(result)
     else:
         print("\n".join(lines))
+
+
+def _found_lines(result: dict[str, Any]) -> list[str]:
+    """What an engineer should compare with the drawings."""
+    low, high = result["extent"]
+    spans = ", ".join(f"{axis} from {a:g} to {b:g}" for axis, a, b in zip("xyz", low, high, strict=True))
+    lines = [f"Mass: {result['mass']:,.6g} kg. Extent: {spans} m."]
+    for name, counts in list(result["groups"].items())[:_MOST_GROUPS]:
+        lines.append(f"Group {name}: {', '.join(f'{count:,} {what}' for what, count in counts.items())}")
+    if len(result["groups"]) > _MOST_GROUPS:
+        lines.append(f"... and {len(result['groups']) - _MOST_GROUPS:,} more groups, which --json lists.")
+    return lines + [f"Warning: left out of the mesh file: {phrase}." for phrase in result["left_out"]]
 
 
 def _model_line(result: dict[str, Any]) -> str:

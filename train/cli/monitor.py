@@ -21,7 +21,7 @@ def monitor(
     mapping: Annotated[
         list[str] | None, typer.Option("--map", metavar="SENSOR=CHANNEL", help="A channel's name or number; repeat it.")
     ] = None,
-    unit: Annotated[str | None, typer.Option(help="For channels that state none. [default: mm, or m/s^2]")] = None,
+    unit: Annotated[str | None, typer.Option(help="For channels that state none. [default: the sensor's own]")] = None,
     rate: Annotated[float | None, typer.Option(help="In Hz, for files that state none. [default: the model's]")] = None,
     snr: Annotated[float | None, typer.Option(help="The signal-to-noise ratio that the check expects.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, where a file leaves it in doubt.")] = None,

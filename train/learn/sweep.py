@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dtgym.support import storage
+from dtgym.support.cluster import cluster_executor
 from dtgym.support.errors import DtgymError
 from dtgym.support.progress import progress_bar
 from dtgym.support.threads import cores
@@ -67,16 +68,8 @@ def _executor(workers: int, scheduler: str | None) -> Iterator[Executor]:
         finally:
             local.shutdown(cancel_futures=True)
         return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise DtgymError("--scheduler needs Dask: install dtgym with its 'cluster' extra") from None
-    try:
-        client = Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise DtgymError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
+    with cluster_executor(scheduler) as remote:
+        yield remote
 
 
 def _follow_parent() -> None:

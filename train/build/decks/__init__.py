@@ -1,0 +1,1 @@
+"""Abaqus and CalculiX input decks: their keyword grammar, their parts and sets, and their ties."""
