@@ -9,9 +9,12 @@ import numpy as np
 from dtgym.recordings.clock import DAY
 from dtgym.recordings.labels import SECONDS, Role, role
 from dtgym.recordings.limits import check_channels, check_values
-from dtgym.recordings.messages import shown
+from dtgym.recordings.markers import clear_markers, validity
+from dtgym.recordings.messages import listed, shown
+from dtgym.recordings.notes import note
 from dtgym.recordings.recording import Floats, Recording, Rows
-from dtgym.recordings.timing import Grid, Where, fit_grid
+from dtgym.recordings.signals import Signal, even_clock, on_one_clock, resampled
+from dtgym.recordings.timing import Grid, IrregularTimeError, Where, fit_grid
 from dtgym.support.errors import DtgymError
 
 StatedRate = Callable[[], float | None]
@@ -30,8 +33,18 @@ class Column:
     stamps: bool = False
 
 
-def assemble(columns: Sequence[Column], where: Where, stated: StatedRate, *, find_ramps: bool = True) -> Recording:
-    """The recording in a table. With `find_ramps`, unnamed leading columns that rise evenly are time."""
+def assemble(
+    columns: Sequence[Column],
+    where: Where,
+    stated: StatedRate,
+    *,
+    find_ramps: bool = True,
+    markers: Sequence[float] = (),
+) -> Recording:
+    """The recording in a table. With `find_ramps`, unnamed leading columns that rise evenly are time.
+
+    `markers` are the sizes that this logger writes for an overflow. The channels' values may be changed in place.
+    """
     roles: list[Role] = [_role(column) for column in columns]
     if find_ramps:
         _mark_ramps(columns, roles, where)
@@ -41,17 +54,86 @@ def assemble(columns: Sequence[Column], where: Where, stated: StatedRate, *, fin
     )
     if not channels:
         raise DtgymError("holds only time or counter columns, and no channel")
+    channels = _flags_applied(channels)
     check_names([channel.name for channel in channels])
+    for channel in channels:
+        clear_markers(channel.name, channel.values, markers)
+    times = [time for time in times if not np.isnan(time.values).all()]
+    if times or counters:
+        note(
+            f"taken for time or a count, and not as channels: {listed(each.name or 'unnamed' for each in times + counters)}"
+        )
+    names, units = tuple(each.name for each in channels), tuple(each.unit for each in channels)
 
-    grid = _grid([time for time in times if not np.isnan(time.values).all()], counters, where, stated)
+    try:
+        grid = _grid(times, counters, where, stated)
+    except IrregularTimeError:
+        if not (uneven := _uneven_clock(times)):
+            raise
+        stamps, (even, rate) = uneven
+        check_values(len(even) * len(channels))
+        note(
+            f"its clock is uneven, so it was resampled from its stamps to their mean rate of {rate:g} Hz, by cubic splines"
+        )
+        return Recording(
+            np.column_stack([resampled(stamps, each.values, even) for each in channels]), names, units, rate
+        )
     positions = grid.positions if grid else np.arange(len(channels[0].values))
     check_values((int(positions[-1]) + 1) * len(channels))
     values = np.full((positions[-1] + 1, len(channels)), np.nan)
     for index, channel in enumerate(channels):
         values[positions, index] = channel.values
-    values[np.isinf(values)] = np.nan
-    rate = grid.rate if grid and grid.rate else stated()
-    return Recording(values, tuple(c.name for c in channels), tuple(c.unit for c in channels), rate)
+    if lost := len(values) - len(positions):
+        note(f"{lost:,} rows are lost, as the time or the count shows; they are NaN")
+    if grid and grid.rate:
+        note("the rate was fitted to the times")
+    return Recording(values, names, units, grid.rate if grid and grid.rate else stated())
+
+
+def from_signals(signals: Sequence[Signal]) -> Recording:
+    """The recording of channels that each have their own rate and start."""
+    check_names([signal.name for signal in signals])
+    for signal in signals:
+        clear_markers(signal.name, signal.values)
+    values, rate = on_one_clock(signals)
+    channels = _flags_applied(
+        [Column(signal.name, signal.unit, own) for signal, own in zip(signals, values, strict=True)]
+    )
+    names, units = tuple(each.name for each in channels), tuple(each.unit for each in channels)
+    return Recording(np.column_stack([each.values for each in channels]), names, units, rate)
+
+
+def sample_name(row: int) -> str:
+    return f"sample {row + 1}"
+
+
+def _flags_applied(channels: list[Column]) -> list[Column]:
+    """The channels without their validity flags, and with NaN where those say so."""
+    flags = {index: flag for index, each in enumerate(channels) if (flag := validity(each.name, each.values))}
+    names = {each.name for index, each in enumerate(channels) if index not in flags}
+    flags = {
+        index: (owner, invalid) for index, (owner, invalid) in flags.items() if names and (not owner or owner in names)
+    }
+    kept = [each for index, each in enumerate(channels) if index not in flags]
+    for index, (owner, invalid) in flags.items():
+        note(f"{shown(channels[index].name)} is a validity flag; the {invalid.sum():,} samples that it marks are NaN")
+        for channel in kept:
+            if owner in ("", channel.name):
+                channel.values[invalid] = np.nan
+    return kept
+
+
+def _uneven_clock(times: list[Column]) -> tuple[Floats, tuple[Floats, float]] | None:
+    """The stamps [s] of a clock that wanders, with the even times and the rate to resample to. Its unit must be known."""
+    clocks = [time for time in times if not time.stamps] + _joined([time for time in times if time.stamps])
+    if len({time.name for time in clocks}) < len(clocks):  # each channel has its own
+        return None
+    for time in clocks:
+        scale = _stated_scale(time) or (1.0 if np.median(np.diff(time.values)) < 0.5 else None)
+        stamps = (time.values - time.values[0]) * (scale or np.nan)
+        if even := even_clock(stamps):
+            return stamps, even
+    return None
 
 
 def check_names(names: Sequence[str]) -> None:
@@ -128,7 +210,10 @@ def _grid(times: list[Column], counters: list[Column], where: Where, stated: Sta
         if time.stamps or np.array_equal(time.values, finest.values) or (np.diff(time.values) == 0).any():
             continue
         other = _fit(time, where, stated, None)
-        shifted = time.name == finest.name and abs(time.values[0] - finest.values[0]) > np.ptp(time.values[:2])
+        # One clock may be absolute and the other count from the start. Two that overlap belong to different channels.
+        apart, alike = abs(time.values[0] - finest.values[0]), time.unit == finest.unit and not finest.stamps
+        overlapping = alike and np.ptp(time.values[:2]) / 2 < apart < np.ptp(time.values)
+        shifted = overlapping or (time.name == finest.name and apart > np.ptp(time.values[:2]))
         unequal = grid.rate and other.rate and abs(other.rate / grid.rate - 1) > 1e-3
         if shifted or unequal or not np.array_equal(other.positions, grid.positions):
             raise DtgymError(
@@ -163,8 +248,7 @@ def _counted(counters: list[Column]) -> Rows | None:
 
 
 def _fit(time: Column, where: Where, stated: StatedRate, counted: Rows | None) -> Grid:
-    scale = 1.0 if time.stamps else SECONDS.get(time.unit.lower()) or SECONDS.get(time.name.lower())
-    scale = scale or _epoch_scale(time.values[~np.isnan(time.values)])
+    scale = _stated_scale(time)
     grid = fit_grid(time.values, where, scale=scale or 1.0, counted=counted)
     # Without a unit, steps of 0.0025 are seconds; steps of 2.5 may be milliseconds and steps of 1 a count.
     if scale or grid.rate is None or grid.rate > 2:
@@ -175,6 +259,12 @@ def _fit(time: Column, where: Where, stated: StatedRate, counted: Rows | None) -
             "write 'time [s]' or 'time [ms]' in the header"
         )
     return replace(grid, rate=None)
+
+
+def _stated_scale(time: Column) -> float | None:
+    """Seconds per unit of a time column, if its label or the size of its numbers tells."""
+    scale = 1.0 if time.stamps else SECONDS.get(time.unit.lower()) or SECONDS.get(time.name.lower())
+    return scale or _epoch_scale(time.values[~np.isnan(time.values)])
 
 
 def _epoch_scale(times: Floats) -> float | None:

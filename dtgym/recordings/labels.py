@@ -16,7 +16,7 @@ SECONDS = {
 }
 _UNIT = re.compile(
     r"[\[(].*[\])]|[mckun\u00b5\u03bc]?(m|g|v|n|pa|hz|rad|gal|in|strain|\u03b5)(/(s|sec|m|v)(\^?2|²|/s)?)?"
-    r"|mpa|volts?|inch|counts?|microstrain|deg ?c?|°c?|%|-|ts|rn|units?|hh:mm:ss\S*",
+    r"|mpa|volts?|inch|counts?|microstrain|deg ?c?|°[cf]?|%|-|ts|rn|units?|hh:mm:ss\S*",
     re.IGNORECASE,
 )
 _TIME = re.compile(
@@ -30,17 +30,25 @@ _COUNTER = re.compile(
 _DATE = re.compile(r"date|datum|day|month|year")
 _REMARK = re.compile(r"comments?|notes?|remarks?|kommentar|bemerkung")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
+_AFTER_COMMA = re.compile(r"(.+), +(\S+)")
+_SERIAL_NUMBERS = re.compile(r" \(LGR S/N: [^()]*\)$")  # HOBO's loggers add them to "Gap, mm"
+_EVENT = re.compile(
+    r"(host|coupler) (connected|attached|detached)|end of file|started|stopped|(bad|good) battery|events?"
+)
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*[/_, ]\s*)(\w+)")
 
 
 def split_unit(label: str) -> tuple[str, str]:
-    """Split "u1 [mm]", "u1 (mm)" or "time_ms" into name and unit."""
+    """Split "u1 [mm]", "u1 (mm)", "u1, mm" or "time_ms" into name and unit."""
     label = label.strip()
     if len(label) > 200:
         return label, ""
+    label = _SERIAL_NUMBERS.sub("", label)
     if match := _BRACKETED.fullmatch(label):
         return match[1], (match[2] or match[3] or "").strip()
     if (match := _SUFFIXED.fullmatch(label)) and match[2].lower() in SECONDS and role(match[1], "") == "time":
+        return match[1], match[2]
+    if (match := _AFTER_COMMA.fullmatch(label)) and _UNIT.fullmatch(match[2]):
         return match[1], match[2]
     return label, ""
 
@@ -57,6 +65,11 @@ def is_unit(cell: str) -> bool:
 def is_remark(name: str) -> bool:
     """Whether a column of this name holds free text."""
     return _REMARK.fullmatch(_words(name)) is not None
+
+
+def is_event(name: str) -> bool:
+    """Whether a column of this name marks a logger's events, even if it holds none."""
+    return _EVENT.fullmatch(_words(name)) is not None
 
 
 def role(name: str, unit: str) -> Role:

@@ -1,5 +1,6 @@
 """Pieces that the error messages share."""
 
+import re
 from collections.abc import Iterable
 
 DECIMAL_FIX = 'pass decimal="," or decimal="." (--decimal)'
@@ -17,3 +18,8 @@ def listed(names: Iterable[str]) -> str:
     """Quote the first few names."""
     names = list(names)
     return ", ".join(map(shown, names[:8])) + (", ..." if len(names) > 8 else "")
+
+
+def natural(name: str) -> str:
+    """A key that sorts u2 before u10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)

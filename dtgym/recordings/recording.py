@@ -18,12 +18,14 @@ class Recording:
         channels: The name of each channel; empty where the file names none.
         units: The unit of each channel as written, without brackets; empty where unknown.
         rate: Samples per second [Hz], or None when the file does not say.
+        notes: Each guess and repair that reading it took. They do not count when recordings are compared.
     """
 
     values: Floats
     channels: tuple[str, ...]
     units: tuple[str, ...]
     rate: float | None
+    notes: tuple[str, ...] = ()
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -14,6 +14,10 @@ Where = Callable[[int], str]
 _JITTER = 0.5  # steps, peak to peak; more would blur which sample a stamp belongs to
 
 
+class IrregularTimeError(DtgymError):
+    """Times that rise, but on no even grid."""
+
+
 @dataclass(frozen=True)
 class Grid:
     """The sample number of each row, (rows,), and the rate [Hz], which is None if the times cannot tell."""
@@ -91,7 +95,7 @@ def _fit(times: Floats, positions: Rows, where: Where, scale: float) -> Grid:
             return Grid(positions + np.cumsum(skipped), rate)
 
     row = int(ticks[np.argmax(np.abs(np.diff(elapsed) - step * np.diff(rows))) + 1])
-    raise DtgymError(
+    raise IrregularTimeError(
         f"{where(row)}: time is irregular, stepping from {times[row - 1]:.12g} to {times[row]:.12g} where the usual "
         f"step is {step:.6g}; resample the recording evenly, or export its time with more digits"
     )
@@ -106,6 +110,15 @@ def round_rates(step: float) -> Iterator[list[float]]:
         if digits > 1:
             rates.append(1 / float(f"{step:.{digits - 1}g}"))
         yield rates
+
+
+def rate_of_step(step: float, printed: str) -> float:
+    """1 / `step` [s], rounded within the printed digits: LabVIEW writes 1024 Hz as 0.000977."""
+    digits = printed.lower().partition("e")[0].replace(".", "").strip("0")[:15]
+    # One or two digits are a step that someone chose, not one that was rounded.
+    allowed = 0.5 / int(digits) if len(digits) > 2 else 1e-12
+    close = (rate for rates in round_rates(step) for rate in rates if abs(1 / rate / step - 1) <= allowed)
+    return float(f"{next(close, 1 / step):.15g}")
 
 
 def _check_rising(times: Floats, where: Where) -> None:

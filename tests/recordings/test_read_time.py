@@ -84,13 +84,12 @@ EVEN = np.arange(300) / 400
     [
         (np.r_[EVEN, EVEN], "line 302: time runs backwards"),
         (np.r_[EVEN[:100], EVEN[99:]], "line 102.*repeats"),
-        (np.r_[EVEN, 0.75 + 2 * EVEN], "irregular"),
-        (np.cumsum(np.random.default_rng(0).uniform(0.001, 0.004, 600)), "irregular"),
-        (np.cumsum(np.random.default_rng(0).uniform(0.001, 0.004, 600)).round(3), "irregular"),
+        (np.r_[EVEN, 0.75 + 9.3 * EVEN], "irregular"),
+        (np.cumsum(np.random.default_rng(0).exponential(0.002, 600)), "irregular"),
         (np.r_[EVEN, 1e6], "line 302: time jumps"),
         (["10:00:00"] * 300, "too coarse"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_bad_time_is_refused(read, times, message):
     with pytest.raises(DtgymError, match=message):

@@ -10,7 +10,7 @@ import typer
 
 from dtgym.support.errors import DtgymError
 from dtgym.support.version import VERSION
-from dtgym.train.cli import build, compare, fit, monitor, run, simulate, train, worth
+from dtgym.train.cli import build, compare, fit, inspect, monitor, run, simulate, train, worth
 
 app = typer.Typer(
     help="Digital-twin maintenance of structures. SCENARIO is bridge, beam, beam-two-actions, bridge-field, "
@@ -41,6 +41,7 @@ for command in (
     train.train,
     compare.compare,
     worth.worth,
+    inspect.inspect,
     monitor.monitor,
     fit.fit,
 ):

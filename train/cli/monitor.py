@@ -5,7 +5,18 @@ import typer
 
 from dtgym.support import options
 from dtgym.support.errors import DtgymError
-from dtgym.train.cli.common import Changes, Json, Network, ScenarioName, changed_scenario, print_json, print_table
+from dtgym.train.cli.common import (
+    Changes,
+    Decimal,
+    Encoding,
+    Json,
+    Network,
+    ScenarioName,
+    Variable,
+    changed_scenario,
+    print_json,
+    print_table,
+)
 from dtgym.twin.twins import BELIEFS
 
 
@@ -24,9 +35,9 @@ def monitor(
     unit: Annotated[str | None, typer.Option(help="For channels that state none. [default: the sensor's own]")] = None,
     rate: Annotated[float | None, typer.Option(help="In Hz, for files that state none. [default: the model's]")] = None,
     snr: Annotated[float | None, typer.Option(help="The signal-to-noise ratio that the check expects.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark, where a file leaves it in doubt.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="The text encoding, such as cp1250.")] = None,
-    variable: Annotated[str | None, typer.Option(help="The array to read from an npz or MAT file.")] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    variable: Variable = None,
     network: Network = "compact",
     html: Annotated[Path | None, typer.Option(help="Write a self-contained page here.")] = None,
     as_json: Json = False,

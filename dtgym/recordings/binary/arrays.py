@@ -7,10 +7,12 @@ import numpy as np
 
 from dtgym.recordings.binary import variables as named
 from dtgym.recordings.binary.variables import Variables
-from dtgym.recordings.columns import Column, assemble, check_names, rises
+from dtgym.recordings.columns import Column, assemble, check_names, rises, sample_name
 from dtgym.recordings.labels import bare_unit, is_unit, role, split_unit
 from dtgym.recordings.limits import MAX_COLUMNS, MAX_RECORDINGS, check_channels, check_values
-from dtgym.recordings.messages import shown
+from dtgym.recordings.markers import clear_markers
+from dtgym.recordings.messages import listed, shown
+from dtgym.recordings.notes import note
 from dtgym.recordings.recording import Floats, Recording
 from dtgym.support.errors import DtgymError
 
@@ -29,7 +31,9 @@ def recordings_from_variables(variables: Variables, variable: str | None) -> lis
         return _stack(variables, variables["recordings"])
     if variable is None and any(map(_CATMAN.fullmatch, variables)):
         return [_catman(variables)]
-    return _recordings(variables, named.choose(variables, variable))
+    chosen = named.choose(variables, variable)
+    note(f"the samples are those of {listed(chosen)}")
+    return _recordings(variables, chosen)
 
 
 def _recordings(variables: Variables, chosen: list[str]) -> list[Recording]:
@@ -56,14 +60,14 @@ def _recordings(variables: Variables, chosen: list[str]) -> list[Recording]:
         vectors = list(matrix.T)
     check_values(len(vectors) * vectors[0].size)
     labels = _labels(variables, names, len(vectors))
-    columns = [_column(*label, vector) for label, vector in zip(labels, vectors, strict=True)]
+    columns = [column_of(*label, vector) for label, vector in zip(labels, vectors, strict=True)]
     # If the last column climbs too, the first is no more a clock than the others.
     find_ramps = not times and len(columns[0].values) >= 20 and not rises(columns[-1].values)
     for name, time in times.items():
         if time.size != vectors[0].size:
             raise DtgymError(f"{shown(name)} has {time.size} values for {vectors[0].size} samples; save one for each")
-        columns.append(_column(*split_unit(named.leaf(name)), time))
-    return [assemble(columns, _sample, lambda: named.rate(variables), find_ramps=find_ramps)]
+        columns.append(column_of(*split_unit(named.leaf(name)), time))
+    return [assemble(columns, sample_name, lambda: named.rate(variables), find_ramps=find_ramps)]
 
 
 def _stack(variables: Variables, array: np.ndarray) -> list[Recording]:
@@ -74,15 +78,18 @@ def _stack(variables: Variables, array: np.ndarray) -> list[Recording]:
         raise DtgymError(f"holds more than the limit of {MAX_RECORDINGS:,} recordings; split it")
     check_channels(array.shape[-1])
     values = _floats(array).reshape(-1, *array.shape[-2:])
-    values[np.isinf(values)] = np.nan
     names, units = zip(*_labels(variables, named.labels(variables, named.CHANNELS), array.shape[-1]), strict=True)
     check_names(names)
+    for index, name in enumerate(names):
+        clear_markers(name, values[..., index])
     rate = named.rate(variables)
     if rate is None:
         for name, time in variables.items():
             if role(*split_unit(name)) == "time" and named.is_vector(time) and time.size == values.shape[1]:
-                clock = _column(*split_unit(name), time)
-                timed = assemble([clock, Column("", "", values[0, :, 0])], _sample, lambda: None, find_ramps=False)
+                clock = column_of(*split_unit(name), time)
+                timed = assemble(
+                    [clock, Column("", "", values[0, :, 0].copy())], sample_name, lambda: None, find_ramps=False
+                )
                 if len(timed.values) != time.size:
                     raise DtgymError(f"{shown(name)} has gaps, which a stack cannot have; save each recording alone")
                 rate = timed.rate
@@ -95,10 +102,10 @@ def _catman(variables: Variables) -> Recording:
     for _, name in sorted((int(match[1]), match[0]) for match in map(_CATMAN.fullmatch, variables) if match):
         header = {key: a for key, a in variables.items() if key.startswith(name.removesuffix("Data") + "Header.")}
         label, unit = ("".join(named.labels(header, keys)) for keys in (("signalname", "name"), named.UNITS))
-        columns.append(_column(label, bare_unit(unit), variables[name]))
+        columns.append(column_of(label, bare_unit(unit), variables[name]))
         if not named.is_vector(variables[name]) or len(columns[-1].values) != len(columns[0].values):
             raise DtgymError(f"{shown(name)} differs in length from the first channel; export all at one rate")
-    return assemble(columns, _sample, lambda: named.rate(variables))
+    return assemble(columns, sample_name, lambda: named.rate(variables), markers=(1e6,))
 
 
 def _oriented(array: np.ndarray, channels: int, samples: set[int]) -> np.ndarray:
@@ -109,6 +116,7 @@ def _oriented(array: np.ndarray, channels: int, samples: set[int]) -> np.ndarray
     if columns == channels or rows in samples:
         return array
     if rows == channels or columns in samples or columns >= _CLEARLY * rows:
+        note(f"the array of shape {array.shape} was taken to have a row for each channel")
         return array.T
     if rows < columns:
         raise DtgymError(
@@ -138,7 +146,7 @@ def _label(text: str, unit: str) -> tuple[str, str]:
     return name, unit or own
 
 
-def _column(name: str, unit: str, vector: np.ndarray) -> Column:
+def column_of(name: str, unit: str, vector: np.ndarray) -> Column:
     vector = vector.ravel()
     if vector.dtype.kind in "mM" and vector.size and np.datetime_data(vector.dtype)[0] in ("s", "ms", "us", "ns"):
         return Column(name, unit, (vector - vector[0]) / np.timedelta64(1, "s"), stamps=True)
@@ -152,7 +160,3 @@ def _floats(array: np.ndarray) -> Floats:
         raise DtgymError(f"the array of shape {array.shape} holds no samples")
     check_values(array.size)
     return array.astype(np.float64, order="C")
-
-
-def _sample(row: int) -> str:
-    return f"sample {row + 1}"

@@ -1,13 +1,13 @@
 """Load the variables of a MATLAB file (versions 5 to 7)."""
 
 import io
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from dtgym.recordings.binary.mat_check import checked_mat
 from dtgym.recordings.binary.npy import damaged
+from dtgym.recordings.messages import natural
 from dtgym.support.errors import DtgymError
 
 
@@ -18,14 +18,14 @@ def is_mat(data: bytes) -> bool:
 def load_mat(data: bytes, *, skip_unreadable: bool) -> dict[str, np.ndarray]:
     """The arrays by name. A struct's fields are named "struct.field", and a cell array of text becomes strings."""
     if data.startswith(b"MATLAB 7.3"):
-        raise DtgymError("is a MAT v7.3 (HDF5) file, which is not read; save it in MATLAB with save(..., '-v7')")
+        raise DtgymError("is a damaged or cut-off MAT v7.3 (HDF5) file; copy or save it again")
     from scipy.io import loadmat  # slow to import, and most recordings are not MAT files
 
     with damaged("MAT"):
         content = loadmat(io.BytesIO(checked_mat(data, skip_unreadable=skip_unreadable)))
         names = [name for name in content if not name.startswith("__")]
         if names == sorted(names):  # MATLAB saves u10 before u2
-            names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
+            names.sort(key=natural)
         return dict(entry for name in names for entry in _flattened(name, np.asarray(content[name])))
 
 

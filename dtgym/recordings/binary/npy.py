@@ -10,8 +10,10 @@ from typing import IO
 
 import numpy as np
 
-from dtgym.recordings.limits import MAX_VARIABLES, check_bytes
+from dtgym.recordings.binary import variables as named
+from dtgym.recordings.limits import check_bytes
 from dtgym.recordings.messages import shown
+from dtgym.recordings.notes import note
 from dtgym.support.errors import DtgymError
 
 
@@ -20,28 +22,35 @@ def load_npy(data: bytes) -> np.ndarray:
         return _array(io.BytesIO(data), "the array")
 
 
-def load_npz(data: bytes) -> dict[str, np.ndarray]:
-    """The arrays of an npz file by name, in the file's order."""
+def load_npz(data: bytes, variable: str | None = None) -> dict[str, np.ndarray]:
+    """The arrays by name, in the file's order. Pickled objects are skipped if they cannot be part of the recording."""
     with damaged("npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
-            raise DtgymError("is a spreadsheet workbook, which is not read; save the sheet as CSV")
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise DtgymError("is a zip archive with no NumPy arrays; unpack it first")
-        if len(members) > MAX_VARIABLES:
-            raise DtgymError(f"holds more than the limit of {MAX_VARIABLES:,} arrays")
-        check_bytes(sum(member.file_size for member in members), "the unpacked content")
         arrays = {}
-        for member in members:
-            # The other methods unpack without a bound, and NumPy writes neither.
-            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise DtgymError("uses a compression that NumPy does not write; save it with numpy.savez_compressed")
+        for member in (member for member in archive.infolist() if member.filename.endswith(".npy")):
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as stream:
-                arrays[name] = _array(stream, f"the array {shown(name)}")
+                try:
+                    arrays[name] = _array(stream, f"the array {shown(name)}")
+                except _PickledError as error:
+                    describes = named.find({name: np.empty(0)}, named.SETTINGS) or (
+                        named.is_time(name) and error.size > 1
+                    )
+                    if (
+                        describes
+                        or name == variable
+                        or (variable is None and error.size > 1)
+                        or len(archive.infolist()) == 1
+                    ):
+                        raise
+                    note(f"{shown(name)} holds Python objects, and was skipped without being loaded")
+                    continue
                 if stream.read(1):  # reaching the end is also what checks the CRC
                     raise ValueError(f"{name} is longer than its header says")
         return arrays
+
+
+class _PickledError(DtgymError):
+    size = 0
 
 
 @contextmanager
@@ -62,7 +71,9 @@ def _array(stream: IO[bytes], what: str) -> np.ndarray:
     read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     shape, fortran, dtype = read_header(stream)
     if dtype.hasobject:
-        raise DtgymError(f"{what} holds pickled Python objects, which are never loaded; save numbers or strings")
+        error = _PickledError(f"{what} holds pickled Python objects, which are never loaded; save numbers or strings")
+        error.size = math.prod(shape)
+        raise error
     if min(shape, default=0) < 0:
         raise ValueError("negative shape")
     size = math.prod(shape) * dtype.itemsize

@@ -13,10 +13,11 @@ from dtgym.support.errors import DtgymError
 Variables = Mapping[str, np.ndarray]
 
 FORMAT = 1
-RATE = ("fs", "rate", "samplerate", "samplingrate", "samplefrequency", "samplingfrequency")
+RATE = ("fs", "rate", "samplerate", "samplingrate", "samplefrequency", "samplingfrequency", "sampleratehz")
 STEP = ("dt",)
 CHANNELS = ("channels", "channelnames", "names", "columns")
 UNITS = ("units", "unit")
+SETTINGS = RATE + STEP + CHANNELS + UNITS
 
 
 def leaf(name: str) -> str:
@@ -86,7 +87,7 @@ def is_export(variables: Variables) -> bool:
 
 def choose(variables: Variables, variable: str | None) -> list[str]:
     """The name of the one matrix with the samples, or the names of the vectors that hold a channel each."""
-    settings = find(variables, RATE + STEP + CHANNELS + UNITS)
+    settings = find(variables, SETTINGS)
     arrays = {
         name: array
         for name, array in variables.items()

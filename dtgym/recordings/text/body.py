@@ -1,5 +1,6 @@
 """Read the rows of a text table, a block at a time so that a long file needs little more than its values."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -8,8 +9,9 @@ from dtgym.recordings.clock import Clock
 from dtgym.recordings.labels import is_remark
 from dtgym.recordings.limits import check_values
 from dtgym.recordings.messages import shown
+from dtgym.recordings.notes import note
 from dtgym.recordings.recording import Floats, Rows
-from dtgym.recordings.text.cells import SPACES, WHOLE_LINE, Numbers, is_comment, split
+from dtgym.recordings.text.cells import SPACES, WHOLE_LINE, Numbers, NumbersOrEvents, is_comment, kind, split
 from dtgym.recordings.text.header import Header
 from dtgym.recordings.text.layout import Layout
 from dtgym.support.errors import DtgymError
@@ -19,7 +21,11 @@ _LONGEST_LINE = 2**20
 
 
 def read_body(
-    text: str, layout: Layout, header: Header, readers: Mapping[int, Numbers | Clock], skip: tuple[str, ...]
+    text: str,
+    layout: Layout,
+    header: Header,
+    readers: Mapping[int, Numbers | NumbersOrEvents | Clock],
+    skip: tuple[str, ...],
 ) -> tuple[dict[int, Floats], Rows]:
     """The values (rows,) of each column in `readers`, and the line (rows,) of each row.
 
@@ -51,6 +57,9 @@ def read_body(
             if len(cells) != width:
                 if not any(map(str.strip, cells)) and (len(cells) < width or skip):
                     continue
+                if _is_event(cells, readers.get(0), width):
+                    note("rows that hold only a time and some words were passed over as events")
+                    continue
                 if len(cells) < width or (not open_ended and any(map(str.strip, cells[width:]))):
                     raise DtgymError(
                         f"line {number}: {shown(line)} has {len(cells)} cells where the table has {width}; "
@@ -69,6 +78,12 @@ def read_body(
     if not numbers:
         raise DtgymError("holds no rows of numbers")
     return {index: np.concatenate(parts.pop(index)) for index in readers}, np.concatenate(numbers)
+
+
+def _is_event(cells: list[str], first: object, width: int) -> bool:
+    """Whether a short row is a stamp with a message. A row that is cut off would end in a number."""
+    timed = isinstance(first, Clock) and 2 <= len(cells) < width and kind(cells[0]) == "stamp"
+    return timed and all(kind(cell) == "text" and re.match(r"[^\W\d_]{3}", cell.strip()) for cell in cells[1:])
 
 
 def _plain_block(lines: list[str], delimiter: str, decimal: str, width: int) -> Floats | None:

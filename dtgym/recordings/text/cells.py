@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -21,7 +21,7 @@ WHOLE_LINE = "\n"  # as a delimiter: one column
 
 _MISSING = re.compile(
     r"[+-]?(nan(\(ind\))?|inf|infinity|∞|1[.,]#(inf|ind|qnan)0*)|n/?a|null|none|<na>"
-    r"|#(n/a|nv|div/0!|value!|wert!|num!|zahl!)",
+    r"|#(n/a|nv|div/0!|value!|wert!|num!|zahl!|ref!)|[+-]?(over(flow|load|range)?|under(flow|range)?|ovfl?|o\.?l|burnout)|\*{3,}|\+{3,}",
     re.IGNORECASE,
 )
 _GROUPERS = "'\u2019\u00a0\u202f"
@@ -111,6 +111,19 @@ class Numbers:
             return float(plain)
         except ValueError:
             return self.value(cell, line)
+
+
+@dataclass
+class NumbersOrEvents:
+    """Reads a column whose first rows hold no number. If it never holds one, its `words` are a logger's events."""
+
+    numbers: Numbers
+    words: list[tuple[str, int]] = field(default_factory=list)
+
+    def column(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
+        wordy = [bool(cell.strip()) and kind(cell) == "text" and cell.strip()[0].isalpha() for cell in cells]
+        self.words += [(cell, line) for cell, line, word in zip(cells, lines, wordy, strict=True) if word]
+        return self.numbers.column(["" if word else cell for cell, word in zip(cells, wordy, strict=True)], lines)
 
 
 def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str) -> str:

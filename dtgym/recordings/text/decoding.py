@@ -4,6 +4,7 @@ import codecs
 import re
 
 from dtgym.recordings.messages import ENCODING_FIX, shown
+from dtgym.recordings.notes import note
 from dtgym.support.errors import DtgymError
 
 _MARKS = (
@@ -41,7 +42,7 @@ def decode(data: bytes, encoding: str | None) -> str:
         raise DtgymError("is empty")
     if control := _CONTROL.search(text, 0, _PROBE):
         raise DtgymError(
-            f"is not delimited text, npy, npz or MAT (v5 to v7): line {_line(text, control.start())} "
+            f"is not delimited text, nor in a binary format that is read: line {_line(text, control.start())} "
             f"holds the binary byte {ord(control[0]):#04x}"
         )
     if guessed and (word := _FOREIGN_WORD.search(text, 0, _PROBE)):
@@ -49,6 +50,8 @@ def decode(data: bytes, encoding: str | None) -> str:
             f"line {_line(text, word.start())}: {shown(word[0])} is in an encoding other than UTF-8 or cp1252; "
             f"{ENCODING_FIX}"
         )
+    if guessed or (encoding or "utf-8") != "utf-8":
+        note("it is not UTF-8, and was read as cp1252" if guessed else f"it was read as {encoding}")
     return text
 
 

@@ -103,8 +103,11 @@ def _is_names(line: Line, cells: list[str], layout: Layout, used: int) -> bool:
     words = [cell for cell in cells if cell]
     if not used <= count <= layout.width or len(words) < used / 2 or states_rate(line.text):
         return False
-    if (is_comment(line.text) or layout.delimiter in (SPACES, WHOLE_LINE)) and _SETTING.search(line.text):
+    commented = is_comment(line.text) and not line.text.startswith('"#"')  # that is the name of a counter
+    if (commented or layout.delimiter in (SPACES, WHOLE_LINE)) and _SETTING.search(line.text):
         return False
+    if commented and not all(any(map(str.isalnum, word)) or word == "#" for word in words):
+        return False  # signs such as | part the words of a remark, and name nothing
     if words[0].endswith((":", "=")) or kind(words[0]) != "text":
         return False
     numbered = role(*split_unit(words[0])) != "channel" and all(word.isdecimal() for word in words[1:])

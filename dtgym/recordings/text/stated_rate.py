@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from dtgym.recordings.labels import SECONDS
 from dtgym.recordings.messages import shown
+from dtgym.recordings.notes import note
 from dtgym.recordings.text.cells import EITHER_WAY
 from dtgym.recordings.text.layout import Line
-from dtgym.recordings.timing import round_rates
+from dtgym.recordings.timing import rate_of_step
 from dtgym.support.errors import DtgymError
 
 _HERTZ = {"": 1.0, "hz": 1.0, "sps": 1.0, "s/s": 1.0, "sa/s": 1.0, "1/s": 1.0, "samples/s": 1.0, "samples/sec": 1.0}
@@ -40,6 +41,8 @@ def stated_rate(lines: Sequence[Line], delimiter: str, decimal: str) -> float | 
                     f"{found[0][1]:g} Hz; export all channels at one rate, or delete the wrong line"
                 )
             found.append((line, rate))
+    if found:
+        note(f"line {found[0][0].number} states the rate")
     return found[0][1] if found else None
 
 
@@ -62,13 +65,4 @@ def _rate(match: re.Match[str], line: Line, delimiter: str, decimal: str) -> flo
         return value * _HERTZ[unit]
     if unit and unit not in SECONDS:
         return None
-    return _rate_of_step(value * SECONDS.get(unit, 1.0), number)
-
-
-def _rate_of_step(step: float, printed: str) -> float:
-    """1 / `step` [s], rounded within the printed digits: LabVIEW writes 1024 Hz as 0.000977."""
-    digits = printed.lower().partition("e")[0].replace(".", "").strip("0")[:15]
-    # One or two digits are a step that someone chose, not one that was rounded.
-    allowed = 0.5 / int(digits) if len(digits) > 2 else 1e-12
-    close = (rate for rates in round_rates(step) for rate in rates if abs(1 / rate / step - 1) <= allowed)
-    return float(f"{next(close, 1 / step):.15g}")
+    return rate_of_step(value * SECONDS.get(unit, 1.0), number)

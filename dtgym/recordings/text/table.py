@@ -7,44 +7,48 @@ import numpy as np
 
 from dtgym.recordings.clock import Clock
 from dtgym.recordings.columns import Column, assemble, rises
-from dtgym.recordings.labels import is_remark, role
+from dtgym.recordings.labels import is_event, is_remark, role
 from dtgym.recordings.limits import MAX_COLUMNS, check_channels
-from dtgym.recordings.messages import shown
-from dtgym.recordings.recording import Recording
+from dtgym.recordings.messages import listed, shown
+from dtgym.recordings.notes import note
+from dtgym.recordings.recording import Floats, Recording, Rows
 from dtgym.recordings.text.body import read_body
-from dtgym.recordings.text.cells import Numbers, find_decimal, kind
+from dtgym.recordings.text.cells import Numbers, NumbersOrEvents, find_decimal, kind
 from dtgym.recordings.text.header import Header, claim_numbered_header, find_header
 from dtgym.recordings.text.layout import Layout, find_layout
 from dtgym.recordings.text.stated_rate import stated_rate
+from dtgym.recordings.text.vendors import MARKERS, VENDORS, check_labview_clocks, with_channel_table
 from dtgym.support.errors import DtgymError
 
-_VENDORS = {"TOA5": "toa5", "LabVIEW Measurement": "lvm", "HBM_CATMAN": "catman"}
-_CAMPBELL_OVERFLOW = 7999
+Reader = Numbers | NumbersOrEvents | Clock
 # LabVIEW may repeat its header before every segment.
 _LABVIEW_SEGMENT = ("***", "Channels", "Samples", "Date", "Time", "Y_Unit", "Y_Dim", "X_Dim", "X_Unit", "X0", "Delta_X")
 
 
 def read_table(text: str, decimal: str | None) -> Recording:
     """The recording in `text`, whose lines end in "\\n"."""
-    vendor = next((name for start, name in _VENDORS.items() if text[:40].lstrip('"').startswith(start)), None)
+    vendor = next((name for start, name in VENDORS.items() if text[:40].lstrip('"').startswith(start)), None)
     if vendor == "lvm" and (declared := re.search(r"^Decimal_Separator.([.,])", text[:2000], re.MULTILINE)):
         decimal = decimal or declared[1]
     layout, header = claim_numbered_header(find_layout(text, decimal))
     header = header or find_header(layout, vendor)
     check_channels(len(header.names), MAX_COLUMNS)
+    header = with_channel_table(layout, header)
+    if vendor == "lvm":
+        check_labview_clocks(layout, header)
     numbers = _numbers(layout, header, decimal)
     readers = _readers(layout, header, numbers)
     skip = (*_LABVIEW_SEGMENT, header.line.text) if vendor == "lvm" and header.line else ()
     values, lines = read_body(text, layout, header, readers, skip)
 
-    columns = [Column(header.names[i], header.units[i], values.pop(i), isinstance(readers[i], Clock)) for i in readers]
+    _note_guesses(layout, header, numbers)
+    values, lines = _without_events(values, lines, header, readers)
+    columns = [
+        Column(header.names[i], header.units[i], own, isinstance(readers[i], Clock)) for i, own in values.items()
+    ]
     columns = _without_spacers(columns, named=header.line is not None)
     if not columns:
         raise DtgymError("holds no rows of numbers")
-    if vendor == "toa5":
-        for column in columns:
-            if not column.stamps and role(column.name, column.unit) == "channel":
-                column.values[np.abs(column.values) == _CAMPBELL_OVERFLOW] = np.nan
     # A row of bare separators is a missing sample, unless a time column is there to say that none is missing.
     if any(_keeps_time(column) for column in columns[:1]) or any(column.stamps for column in columns):
         filled = np.logical_or.reduce([~np.isnan(column.values) for column in columns])
@@ -54,7 +58,44 @@ def read_table(text: str, decimal: str | None) -> Recording:
         columns,
         lambda row: f"line {lines[row]}",
         lambda: stated_rate(layout.preamble, layout.delimiter, numbers.decimal),
+        markers=MARKERS.get(vendor or "", ()),
     )
+
+
+def _note_guesses(layout: Layout, header: Header, numbers: Numbers) -> None:
+    parted = {"\t": "tabs", " ": "spaces", "\n": "line ends"}.get(layout.delimiter, repr(layout.delimiter))
+    note(f"it is a table with {parted} between the cells, and {numbers.decimal!r} as the decimal mark")
+    named = f"the names are in line {header.line.number}" if header.line else "no line names the channels"
+    note(f"{named}, and the samples start in line {layout.sample[0].number}")
+
+
+def _without_events(
+    values: dict[int, Floats], lines: Rows, header: Header, readers: dict[int, Reader]
+) -> tuple[dict[int, Floats], Rows]:
+    """Drop the columns that hold only a logger's events, and the rows that hold nothing else."""
+    events, marked = [], np.zeros(len(lines), bool)
+    for index, reader in readers.items():
+        if not isinstance(reader, NumbersOrEvents):
+            continue
+        if not np.isnan(values[index]).all():
+            for word in reader.words[:1]:
+                reader.numbers.value(*word)  # among numbers it is a fault, which this names
+        elif reader.words or is_event(header.names[index]):
+            events.append(index)
+            marked |= np.isin(lines, [line for _, line in reader.words])
+    if not events:
+        return values, lines
+    roles = {
+        index: "time" if isinstance(readers[index], Clock) else role(header.names[index], header.units[index])
+        for index in values
+    }
+    channels = [index for index in values if roles[index] == "channel" and index not in events]
+    kept = ~(marked & np.isnan([values[index] for index in channels] or [lines]).all(axis=0))
+    note(f"{listed(header.names[index] for index in events)} hold words and no numbers, and were passed over")
+    if not kept.all():
+        note(f"{np.count_nonzero(~kept):,} rows hold only an event, and were passed over")
+        events += [index for index in values if roles[index] == "counter"]  # it has counted the events too
+    return {index: own[kept] for index, own in values.items() if index not in events}, lines[kept]
 
 
 def _numbers(layout: Layout, header: Header, decimal: str | None) -> Numbers:
@@ -76,13 +117,18 @@ def _check_not_split_decimals(layout: Layout, decimal: str | None) -> None:
             )
 
 
-def _readers(layout: Layout, header: Header, numbers: Numbers) -> dict[int, Numbers | Clock]:
+def _readers(layout: Layout, header: Header, numbers: Numbers) -> dict[int, Reader]:
     rows = [layout.cells(line) for line in layout.sample[:20]]
-    readers: dict[int, Numbers | Clock] = {}
+    readers: dict[int, Reader] = {}
     for index, name in enumerate(header.names):
         if not is_remark(name):
             kinds = [kind(cells[index]) for cells in rows if index < len(cells)]
-            readers[index] = Clock() if kinds.count("stamp") > kinds.count("number") else numbers
+            if kinds.count("stamp") > kinds.count("number"):
+                readers[index] = Clock()
+            else:
+                readers[index] = (
+                    NumbersOrEvents(numbers) if name and not {"number", "missing"} & set(kinds) else numbers
+                )
     return readers
 
 

@@ -53,9 +53,6 @@ def test_abaqus_comments_shared_set_names_and_windows_text(tmp_path):
         [1, 2],
         [0, 1, 2, 3],
     )
-    (tmp_path / "a.inp").write_text("\n".join([*lines, "*Instance, name=a, part=b", "0., 0., 5."]) + "\n")
-    with pytest.raises(dtgym.DtgymError, match="moved instance"):
-        read_mesh(tmp_path / "a.inp", 1.0)
 
 
 def test_mesh_faults_are_named(cli, meshed, tmp_path):

@@ -1,0 +1,62 @@
+"""Fuzz the readers of users' files: any input must give a result or a DtgymError. python benchmarks/fuzz.py [ROUNDS]"""
+
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from dtgym import DtgymError
+from dtgym.recordings import read_recordings
+from dtgym.train.build.mesh_files import read_mesh
+
+SAMPLES = Path(__file__).parents[1] / "tests/samples"
+_WORDS = [b"", b",", b",,", b"*", b"\n", b'"', b"=", b".", b"-", b"0", b"-1", b"1e999", b"nan", b"99999999999999999999"]
+_WORDS += [b"\x00", b"\xff", b"\t", b";", b"S9", b"GENERATE", b"*End Part", b"*Part, name=A", b"Logged", "²".encode()]
+
+
+def mutated(data: bytes, rng: np.random.Generator) -> bytes:
+    """With a few words or lines dropped, repeated, swapped or replaced; or cut short."""
+    for _ in range(rng.integers(1, 4)):
+        pieces = re.split(rb"(?<=\n)" if rng.random() < 0.4 else rb"([,;\t =\n])", data)
+        one, other = rng.integers(len(pieces), size=2)
+        change = rng.integers(5)
+        if change == 0:
+            pieces[one] = _WORDS[rng.integers(len(_WORDS))]
+        elif change == 1:
+            pieces[one] = pieces[other]
+        elif change == 2:
+            pieces[one] *= int(rng.choice([0, 2, 50]))
+        elif change == 3:
+            pieces[one], pieces[other] = pieces[other], pieces[one]
+        elif rng.random() < 0.3:
+            pieces = pieces[:one]
+        data = b"".join(pieces)
+    return data
+
+
+def targets() -> Iterator[tuple[Path, Callable[[Path], object]]]:
+    yield from ((path, lambda path: read_mesh(path, 1.0)) for path in sorted(SAMPLES.glob("decks/*.inp")))
+    yield from ((path, read_recordings) for path in sorted(SAMPLES.glob("recordings/*")))
+
+
+def fuzz(sample: Path, read: Callable[[Path], object], rounds: int, folder: Path, seed: int = 0) -> int:
+    """How many of the changed files were refused. Any other error leaves its file in `folder`, and is raised."""
+    rng, data, path, refused = np.random.default_rng(seed), sample.read_bytes(), folder / sample.name, 0
+    for _ in range(rounds):
+        path.write_bytes(mutated(data, rng))
+        try:
+            read(path)
+        except DtgymError as error:
+            assert path.name in str(error) and "\n" not in str(error), error
+            refused += 1
+    return refused
+
+
+if __name__ == "__main__":
+    count, scratch = int(sys.argv[1]) if sys.argv[1:] else 20_000, Path(tempfile.mkdtemp())
+    print(f"A file that fails stays in {scratch}")
+    for sample, read in targets():
+        print(f"{sample.name}: {fuzz(sample, read, count, scratch, seed=1):,} of {count:,} refused", flush=True)

@@ -1,0 +1,155 @@
+"""HDF5 files, and so MATLAB's version 7.3, read by h5py as named arrays. A group's members are named "group.member"."""
+
+import io
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dtgym.recordings.binary import variables as named
+from dtgym.recordings.binary.npy import damaged
+from dtgym.recordings.limits import MAX_VARIABLES, check_bytes
+from dtgym.recordings.messages import listed, natural
+from dtgym.recordings.notes import note
+from dtgym.support import extras
+from dtgym.support.errors import DtgymError
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_STARTS = ("t0", "start", "starttime", "wfstarttime")
+_MATLAB_NUMBERS = {
+    b"double",
+    b"single",
+    b"logical",
+    *(f"{u}int{bits}".encode() for u in ("", "u") for bits in (8, 16, 32, 64)),
+}
+
+
+def is_hdf5(data: bytes) -> bool:
+    """The signature may follow a block of the writer's own, as MATLAB's does."""
+    return any(data[offset : offset + 8] == _SIGNATURE for offset in (0, 512, 1024, 2048, 4096))
+
+
+def load_hdf5(data: bytes, variable: str | None) -> tuple[dict[str, np.ndarray], str | None]:
+    """The arrays, with the attributes that describe the samples among them; and the array that `variable` names.
+
+    `variable` may also be a group, whose members are then the only arrays.
+    """
+    h5py = extras.require("h5py", "formats", "reading an HDF5 or MAT v7.3 file")
+    variable = variable and variable.strip("/").replace("/", ".")
+    with damaged("HDF5"), h5py.File(io.BytesIO(data)) as file:
+        datasets = _datasets(file, h5py.Dataset)
+        if variable and variable not in datasets and any(name.startswith(f"{variable}.") for name in datasets):
+            datasets, variable = _within(datasets, variable), None
+        elif variable in datasets:
+            datasets = _within(datasets, str(variable).rpartition(".")[0], only=variable)
+        check_bytes(
+            sum(math.prod(each.shape) * max(each.dtype.itemsize, 8) for each in datasets.values()),
+            "the unpacked content",
+        )
+        arrays = {name: array for name, each in datasets.items() if (array := _array(file, each)) is not None}
+        chosen = [datasets[name] for name in named.choose(arrays, variable)]
+        for name in [name for name in arrays if named.is_time(name)]:  # a time array may state its unit
+            if unit := named.labels(_attributes(datasets[name]), named.UNITS):
+                arrays[f"{name} [{unit[0].partition(' since')[0]}]"] = arrays.pop(name)
+        return arrays | _described(chosen), variable
+
+
+def _datasets(file: Any, kind: type) -> dict[str, Any]:
+    """Links are not followed, and data that other files hold are not read."""
+    found: dict[str, Any] = {}
+
+    def visit(path: str, item: Any) -> None:
+        if len(found) > MAX_VARIABLES:
+            raise DtgymError(f"holds more than the limit of {MAX_VARIABLES:,} arrays")
+        if isinstance(item, kind) and not path.startswith("#"):  # MATLAB keeps the contents of cells under #refs#
+            found[path.replace("/", ".")] = item
+
+    file.visititems(visit)
+    if outside := [name for name, each in found.items() if each.external or each.is_virtual]:
+        raise DtgymError(f"keeps {listed(outside)} in other files; save the data in the file itself")
+    return {name: found[name] for name in sorted(found, key=natural) if found[name].shape is not None}
+
+
+def _within(datasets: dict[str, Any], group: str, only: str | None = None) -> dict[str, Any]:
+    """A group's members, and the settings of the groups above it. With `only`, no other array of samples."""
+
+    def keeps(name: str) -> bool:
+        folder, setting = name.rpartition(".")[0], bool(named.find({name: np.empty(0)}, named.SETTINGS))
+        above = not folder or f"{group}.".startswith(f"{folder}.")
+        if only:
+            return name == only or (setting and above) or (folder == group and named.is_time(name))
+        return name.startswith(f"{group}.") or (setting and above)
+
+    return {name: each for name, each in datasets.items() if keeps(name)}
+
+
+def _array(file: Any, dataset: Any) -> np.ndarray | None:
+    if (kind := dataset.attrs.get("MATLAB_class")) is not None:
+        return _matlab(file, dataset, kind.encode() if isinstance(kind, str) else bytes(kind))
+    values, attributes = _plain(dataset[()]), _attributes(dataset)
+    if values.dtype.kind in "iuf" and attributes.keys() & {"_FillValue", "missing_value", "scale_factor", "add_offset"}:
+        missing = np.isin(
+            values, [attributes.get(key, np.nan) for key in ("_FillValue", "missing_value") if key in attributes]
+        )
+        values = np.where(
+            missing, np.nan, values * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
+        )
+        note("fill values and scale factors were applied, by the conventions of netCDF")
+    return None if values.dtype.hasobject else values
+
+
+def _plain(value: Any) -> np.ndarray:
+    """h5py gives strings of varying length as objects."""
+    array = np.asarray(value)
+    if array.dtype.hasobject and array.size <= 10_000 and all(isinstance(each, str | bytes) for each in array.flat):
+        return np.array(
+            [each.decode(errors="replace") if isinstance(each, bytes) else each for each in array.flat], str
+        )
+    return array
+
+
+def _matlab(file: Any, dataset: Any, kind: bytes) -> np.ndarray | None:
+    """MATLAB writes its arrays transposed, and its text as 16-bit codes. Of cell arrays, those of text are read."""
+    if dataset.attrs.get("MATLAB_empty"):
+        return np.array([""]) if kind == b"char" else None
+    if kind in _MATLAB_NUMBERS:
+        return np.asarray(dataset[()]).T
+    if kind == b"char" and dataset.size <= 100_000:
+        return np.array(
+            [row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in np.atleast_2d(dataset[()].T)]
+        )
+    if kind == b"cell" and dataset.size <= 10_000:
+        cells = [file[reference] for reference in dataset[()].ravel()]
+        if all(cell.attrs.get("MATLAB_class") in (b"char", "char") for cell in cells):
+            return np.array(["".join(_matlab(file, cell, b"char").ravel()) for cell in cells], str)  # type: ignore[union-attr]
+    note(f"{dataset.name[1:]} is a MATLAB {kind.decode(errors='replace')}, which is not read")
+    return None
+
+
+def _attributes(item: Any) -> dict[str, np.ndarray]:
+    return {name: _plain(value) for name, value in item.attrs.items()}
+
+
+def _described(chosen: list[Any]) -> dict[str, np.ndarray]:
+    """The rates, names and units that the chosen datasets, and the groups above them, carry as attributes."""
+    found = {}
+    for dataset in chosen:
+        for item in _lineage(dataset):
+            found |= {
+                f"{item.name}.{key}": value for key, value in named.find(_attributes(item), named.SETTINGS).items()
+            }
+    if len(chosen) > 1:  # a channel each
+        units = ["".join(named.labels(_attributes(dataset), named.UNITS)[:1]) for dataset in chosen]
+        if any(units):
+            found = {name: value for name, value in found.items() if not named.find({name: value}, named.UNITS)}
+            found["/.units"] = np.array(units)
+        if len({str(list(named.find(_attributes(dataset), _STARTS).values())) for dataset in chosen}) > 1:
+            raise DtgymError("its channels start at different times; export them from one start")
+    return found
+
+
+def _lineage(item: Any) -> Iterator[Any]:
+    yield item
+    while item.name != "/":
+        yield (item := item.parent)

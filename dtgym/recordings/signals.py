@@ -1,0 +1,87 @@
+"""Channels that have their own clocks, brought onto one even clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtgym.recordings.limits import check_values
+from dtgym.recordings.messages import shown
+from dtgym.recordings.notes import note
+from dtgym.recordings.recording import Floats
+from dtgym.support.errors import DtgymError
+
+_GAP = 3.0  # usual steps, past which samples are lost and not just late
+_UNEVEN = 0.1  # the largest share of steps that may be gaps, or as far below the usual step
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One channel whose first sample was taken at `start` [s], and the others at `rate` [Hz]."""
+
+    name: str
+    unit: str
+    values: Floats
+    rate: float
+    start: float = 0.0
+
+
+def on_one_clock(signals: Sequence[Signal]) -> tuple[list[Floats], float]:
+    """Their values at the fastest one's times, and its rate. A channel is NaN before its start and after its end."""
+    if bad := [
+        each for each in signals if not (1e-12 < each.rate < 1e12 and abs(each.start) < 1e15 and len(each.values))
+    ]:
+        raise DtgymError(f"{shown(bad[0].name)} has no samples, or no usable time step")
+    fastest = max(signals, key=lambda signal: signal.rate)
+    firsts = [(signal.start - fastest.start) * fastest.rate for signal in signals]
+    lasts = [
+        first + (len(each.values) - 1) * fastest.rate / each.rate for first, each in zip(firsts, signals, strict=True)
+    ]
+    if max(firsts) > min(lasts) + 0.01:
+        late, early = signals[int(np.argmax(firsts))], signals[int(np.argmin(lasts))]
+        raise DtgymError(
+            f"{shown(late.name)} starts after {shown(early.name)} has ended; export one recording to a file"
+        )
+    begin, end = int(np.ceil(min(firsts) - 0.01)), int(np.floor(max(lasts) + 0.01))
+    check_values((end - begin + 1) * len(signals))
+    columns = []
+    for signal, first, last in zip(signals, firsts, lasts, strict=True):
+        if abs(first - round(first)) <= 0.01 and abs(last - round(first) - len(signal.values) + 1) <= 0.02:
+            columns.append(np.pad(signal.values, (round(first) - begin, end - round(last)), constant_values=np.nan))
+            if round(first) != begin:
+                note(f"{shown(signal.name)} starts {(first - begin) / fastest.rate:.6g} s late, and is NaN until then")
+        else:
+            columns.append(
+                resampled(np.linspace(first, last, len(signal.values)), signal.values, np.arange(begin, end + 1.0))
+            )
+            note(f"{shown(signal.name)} was resampled from {signal.rate:g} Hz onto the clock of {shown(fastest.name)}")
+    return columns, fastest.rate
+
+
+def even_clock(times: Floats) -> tuple[Floats, float] | None:
+    """For stamps [s] that wander about one rate, as a phone's do: even times from the first, and their rate."""
+    steps = np.diff(times)
+    if len(steps) < 8 or not (steps > 0).all():
+        return None
+    usual = np.median(steps)
+    if np.mean((steps > _GAP * usual) | (steps < usual / _GAP)) > _UNEVEN:
+        return None
+    rate = float(f"{1 / steps[steps <= _GAP * usual].mean():.4g}")
+    if not 1e-12 < rate < 1e12 or (count := (times[-1] - times[0]) * rate) > max(10 * len(times), 100_000):
+        return None
+    return times[0] + np.arange(int(count + 1e-6) + 1) / rate, rate
+
+
+def resampled(times: Floats, values: Floats, at: Floats) -> Floats:
+    """By a cubic spline. It is NaN outside `times`, beside a missing value, and within a gap."""
+    from scipy.interpolate import CubicSpline  # slow to import, and most files need no resampling
+
+    known, result = np.isfinite(values), np.full(len(at), np.nan)
+    if np.count_nonzero(known) < 2:
+        return result
+    steps, slack = np.diff(times), 1e-3 * np.median(np.diff(times))
+    sound = known[:-1] & known[1:] & (steps <= _GAP * np.median(steps))
+    covered = np.pad(sound, 1)  # by the number of samples at or before a time
+    usable = covered[times.searchsorted(at - slack, "right")] | covered[times.searchsorted(at + slack, "right")]
+    result[usable] = CubicSpline(times[known] - times[0], values[known])(at[usable] - times[0])
+    return result

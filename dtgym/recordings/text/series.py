@@ -1,0 +1,42 @@
+"""One channel under a line that gives its number of samples and their step, as strong-motion records are written."""
+
+import re
+
+import numpy as np
+
+from dtgym.recordings.markers import clear_markers
+from dtgym.recordings.notes import note
+from dtgym.recordings.recording import Recording
+from dtgym.recordings.timing import rate_of_step
+from dtgym.support.errors import DtgymError
+
+_STEP = r"(?P<step>\d{0,6}\.\d{1,12}(?:e[+-]?\d{1,2})?)"
+_BARE = re.compile(rf"[ \t]*(?P<count>\d{{1,9}})[ \t,;]+{_STEP}(?P<named>[ \t,]*NPTS[ \t,]*DT)?[ \t]*", re.IGNORECASE)
+_NAMED = re.compile(rf"[ \t]*(?P<named>NPTS) *= *(?P<count>\d{{1,9}})[ \t,]*DT *= *{_STEP}.*", re.IGNORECASE)
+_ROW = re.compile(r"\s*[+-]?\.?\d[^a-df-z]*", re.IGNORECASE)
+_UNIT = re.compile(r"UNITS OF ([\w/^]{1,20})", re.IGNORECASE)
+_HEAD_LINES = 10
+
+
+def read_series(text: str) -> Recording | None:
+    """The recording, if `text` has that form. The samples may run on along each line."""
+    lines = text.split("\n", _HEAD_LINES)
+    head = [line[:200] for line in lines[:_HEAD_LINES]]
+    number = next((n for n, line in enumerate(head) if any(form.fullmatch(line) for form in (_BARE, _NAMED, _ROW))), 0)
+    if not (match := _BARE.fullmatch(head[number]) or _NAMED.fullmatch(head[number])):
+        return None
+    body, count, step = "\n".join(lines[number + 1 :]), int(match["count"]), float(match["step"])
+    if not match["named"] and len(body.lstrip().partition("\n")[0].replace(",", " ").replace(";", " ").split()) == 2:
+        return None  # it is the first row of two columns
+    try:
+        values = np.array(re.sub(r"(?<=\d)-(?=[\d.])", " -", body).split(), float)  # wide numbers may touch
+    except ValueError:
+        values = np.empty(0)
+    if len(values) != count or not count or not 1e-12 < step < 1e12:
+        if match["named"]:
+            raise DtgymError(f"line {number + 1} promises {count:,} samples, but what follows is not that many numbers")
+        return None
+    note(f"line {number + 1} gives the number of samples and their step, and the numbers below are one channel")
+    clear_markers("", values)
+    unit = _UNIT.search("\n".join(lines[:number]))
+    return Recording(values[:, None], ("",), (unit[1].lower() if unit else "",), rate_of_step(step, match["step"]))

@@ -1,0 +1,119 @@
+"""What loggers put in their text files beside the samples."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dtgym import DtgymError, read_recording
+
+SAMPLES, NAN = Path(__file__).parents[1] / "samples/recordings", np.nan
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(text):
+        (tmp_path / "a.txt").write_text(text)
+        return read_recording(tmp_path / "a.txt")
+
+    return read_text
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "units", "rate", "columns"),
+    [
+        (
+            "catman.txt",
+            ("Links", "Rechts"),
+            ("mm", "mm"),
+            25,
+            [[0.5, NAN, 0.7, 0.2, 0.1], [0.25, 0.75, NAN, 0.15, 0.35]],
+        ),
+        ("sensorconnect.csv", ("12:ch1", "12:ch2"), ("g", "mm"), 25, [[0.5, NAN, 0.7, 0.2], [0.5, 1.5, 2.5, 3.5]]),
+        ("hobo.csv", ("Opening",), ("mm",), 1 / 300, [[2.5, 2.6, 2.4, 2.7]]),
+        ("strong-motion.at2", ("",), ("g",), 200, [[0.001, 0.002, -0.003, 0.004, -0.005, 0.006, 0.007]]),
+        ("two-channels.uff", ("north", "south"), ("mm", "mm"), 1024, [np.arange(7) / 10, -np.arange(7) / 10]),
+    ],
+)
+def test_a_loggers_file_gives_its_samples_alone(name, channels, units, rate, columns):
+    found = read_recording(SAMPLES / name)
+    assert (found.channels, found.units, found.rate) == (channels, units, pytest.approx(rate))
+    np.testing.assert_allclose(found.values.T, columns)
+
+
+@pytest.mark.parametrize("marker", ["-9999", "9.9E37", "-1000000", "3.4028235e38", "32767", "OVER", "+OVFL", "*****"])
+def test_an_overflow_marker_is_no_reading(read, marker):
+    np.testing.assert_equal(read(f"t,a\n0,1.5\n0.1,{marker}\n0.2,-2.5\n").values[:, 0], [1.5, NAN, -2.5])
+
+
+def test_a_reading_that_only_looks_like_a_marker_stays(read):
+    assert read("t,a\n0,9000\n0.1,9999\n0.2,10400\n").values[:, 0].tolist() == [9000, 9999, 10400]
+
+
+@pytest.mark.parametrize(
+    ("flag", "marks", "lost"), [("a_valid", "101", [1, 0]), ("Valid", "101", [1, 1]), ("b invalid", "010", [0, 1])]
+)
+def test_a_validity_flag_marks_its_own_channels(read, flag, marks, lost):
+    found = read(f"t,a,b,{flag}\n" + "".join(f"0.{n},1.5,2.5,{mark}\n" for n, mark in enumerate(marks)))
+    assert found.channels == ("a", "b") and np.isnan(found.values).tolist() == [[0, 0], lost, [0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("0.004000\t\n", "0.008000\t\n", "different rates .'tower' .* 125 Hz"),
+        ("0.000000\t\n", "0.5\t\n", "different start times"),
+    ],
+)
+def test_labview_channels_on_different_clocks_are_refused(read, old, new, cause):
+    text = (SAMPLES / "labview.lvm").read_text()
+    assert read(text).rate == 250
+    with pytest.raises(DtgymError, match=cause):
+        read(text.replace(old, new))
+
+
+def test_time_columns_that_start_apart_are_refused(read):
+    with pytest.raises(DtgymError, match="disagree"):
+        read("t1 [s],a,t2 [s],b\n" + "".join(f"{n / 10},1.5,{n / 10 + 0.3},2.5\n" for n in range(9)))
+
+
+@pytest.mark.parametrize("steps", [[0.0015, 0.004], [0.0025, 0.003, 0.0025, 0.003, 0.002]])
+def test_an_uneven_clock_is_resampled_from_its_stamps_and_keeps_its_gaps(read, steps):
+    times = np.cumsum(np.random.default_rng(0).choice(steps, 400) + np.eye(400)[200] * 0.1)
+    found = read("time [s],a\n" + "".join(f"{time:.6f},{np.sin(60 * time):.6f}\n" for time in times))
+    even = times[0] + np.arange(len(found.values)) / found.rate
+    in_gap = (even > times[199] + 1e-5) & (even < times[200] - 1e-5)
+    np.testing.assert_allclose(found.values[:, 0], np.where(in_gap, NAN, np.sin(60 * even)), atol=2e-3)
+    assert any("uneven" in note for note in found.notes)
+
+
+def test_stray_lines_are_no_names(read):
+    found = read("deck test\n4 0.0100\n0.5\n0.6\n0.7\n0.2\n")
+    assert (found.channels, found.rate, len(found.values)) == (("",), 100, 4)
+    rows = "".join(f"{n / 200} 0.{n % 3} 0.{n % 4} 0.{n % 5}\n" for n in range(24))
+    found = read("# t | box/ch1:3 | \n" + rows)
+    assert (found.channels, found.rate) == (("", "", ""), 200)
+
+
+def test_a_short_row_with_a_message_is_an_event_but_a_word_among_numbers_is_a_fault(read):
+    rows = ["time,a,b", "10:00:00,1.5,2.5", "10:00:01,1.6,2.6", "10:00:01.4,Battery low", "10:00:02,1.7,2.7"]
+    assert read("\n".join(rows)).values[:, 0].tolist() == [1.5, 1.6, 1.7]
+    with pytest.raises(DtgymError, match="line 32: 'oops' is not a number"):
+        read("n,a,b\n" + "".join(f"{n},1.5,\n" for n in range(30)) + "30,1.5,oops\n31,1.5,2.5\n")
+
+
+def test_inspect_shows_what_was_understood(cli):
+    found = cli.json("inspect", SAMPLES / "catman.txt")
+    assert (found["samples"], found["rate"]) == (5, 25) and Path(found["picture"]).stat().st_size > 5000
+    assert found["channels"][1] == {
+        "name": "Rechts",
+        "unit": "mm",
+        "least": 0.15,
+        "largest": 0.75,
+        "missing": 1,
+        "gaps": 1,
+        "longest_gap": 1,
+    }
+    shown = cli("inspect", SAMPLES / "catman.txt")
+    assert "5 samples at 25 Hz" in shown and "',' as the decimal mark" in shown and "overflow markers" in shown
+    assert "from 1 to 1" in cli.error("inspect", SAMPLES / "catman.txt", "--recording", 2)

@@ -1,0 +1,70 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from dtgym.recordings import Recording, read_recordings
+from dtgym.support import options, storage
+from dtgym.support.errors import DtgymError
+from dtgym.train.cli.common import Decimal, Encoding, Json, Variable, print_json, print_table
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A file of recordings, in any format that dtgym reads.")],
+    recording: Annotated[int, typer.Option(help="Which one to show, of a file that holds several.")] = 1,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    variable: Variable = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The plot: png, pdf or svg. [default: runs/inspect/NAME.png]")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show what dtgym makes of a file: its channels, units, rate and gaps, each guess made, and a plot."""
+    from dtgym.plots.channels import channels_figure
+    from dtgym.plots.style import save
+
+    picture = out or Path("runs", "inspect", f"{storage.folder_name(file.name)}.png")
+    if picture.suffix not in (".png", ".pdf", ".svg"):
+        raise DtgymError(f"--out would overwrite {picture}; give the plot a name that ends in .png, .pdf or .svg")
+    every = read_recordings(file, decimal=decimal, encoding=encoding, variable=variable)
+    one = every[options.whole_number("--recording", recording, 1, len(every)) - 1]
+    channels = [_channel(one, index) for index in range(len(one.channels))]
+    labels = [
+        (each["name"] or str(n)) + (f"\n({each['unit']})" if each["unit"] else "") for n, each in enumerate(channels, 1)
+    ]
+    save(channels_figure(file.name, one.values, labels, one.rate), picture)
+    if as_json:
+        found = {"file": str(file), "recordings": len(every), "samples": len(one.values), "rate": one.rate}
+        print_json(found | {"channels": channels, "notes": one.notes, "picture": str(picture)})
+        return
+    which = f", recording {recording} of {len(every)}" if len(every) > 1 else ""
+    pace = (
+        f"at {one.rate:.10g} Hz ({len(one.values) / one.rate:.6g} s)"
+        if one.rate
+        else "at a rate that it does not state"
+    )
+    print(f"{file.name}{which}: {len(one.values):,} samples {pace}\n")
+    rows = [["channel", "name", "unit", "least", "largest", "missing", "gaps", "longest gap"]]
+    for number, each in enumerate(channels, 1):
+        extremes = ["" if each[key] is None else f"{each[key]:.6g}" for key in ("least", "largest")]
+        counts = [f"{each[key]:,}" for key in ("missing", "gaps", "longest_gap")]
+        rows.append([str(number), each["name"], each["unit"], *extremes, *counts])
+    print_table(rows)
+    print("", "How it was read:", *(f"- {note}" for note in one.notes), f"Plot: {picture}", sep="\n")
+
+
+def _channel(recording: Recording, index: int) -> dict[str, Any]:
+    values = recording.values[:, index]
+    lost, known = np.isnan(values), values[~np.isnan(values)]
+    gaps = np.diff(np.flatnonzero(np.diff(lost, prepend=False, append=False)))[::2]
+    return {
+        "name": recording.channels[index],
+        "unit": recording.units[index],
+        "least": float(known.min()) if len(known) else None,
+        "largest": float(known.max()) if len(known) else None,
+        "missing": int(lost.sum()),
+        "gaps": len(gaps),
+        "longest_gap": int(gaps.max(initial=0)),
+    }
