@@ -16,7 +16,7 @@ from dtgym.train.build.workspace import Result, Workspace
 from dtgym.twin.calibration import Calibration, covariances
 from dtgym.twin.networks import compact, field
 
-_BASELINES = (0, 1, 3, 10, 10, 10, 10, 10)  # the lengths that one batch's assets have
+_BASELINES = (1, 3, 10, 10, 10, 10, 10)  # the lengths that one batch's assets have, beside the strangers that have none
 _STEPS = 28  # that a batch holds of each asset, if a step has one recording
 _BATCHES = 500  # in an epoch
 _CALIBRATION_ASSETS = 3000
@@ -25,7 +25,7 @@ Weights = dict[str, torch.Tensor]
 
 def train_field(work: Workspace, stepper: Stepper, conditions: Conditions, physics: str) -> storage.Stored:
     """The stage that makes `field.safetensors`. `physics` is the hash of the stepper's inputs."""
-    key = work.key(physics, work.spec.build.field_epochs)
+    key = work.key(physics, work.spec.build.field_epochs, work.spec.build.field_channels)
 
     def make() -> Result:
         arrays, meta = _fit(work, stepper, conditions, key)
@@ -63,17 +63,18 @@ def _fit(work: Workspace, stepper: Stepper, conditions: Conditions, key: str) ->
     spec, device, rng = stepper.spec, torch.device(work.device), work.rng("field start")
     classes, sensors = len(spec.regions) + 1, len(spec.sensors)
     calibration, white = calibrate(stepper, conditions, 100 if work.quick else _CALIBRATION_ASSETS, rng)
-    weights = learning.initial_weights(field.weight_shapes(spec.recording.samples, sensors, classes), rng, device)
+    shapes = field.weight_shapes(spec.recording.samples, sensors, classes, work.spec.build.field_channels)
+    weights = learning.initial_weights(shapes, rng, device)
     span = float(np.ptp(spec.damage))
     scale = np.repeat([1, 0.3 * span, 1], classes)
     shift = np.repeat([0, np.mean(spec.damage), math.log(0.1 * span)], classes)
     folding = learning.Folding(white, len(weights["first"]), scale, shift, device)
     epochs, batches = work.spec.build.field_epochs, 20 if work.quick else _BATCHES
-    descent = learning.Descent(weights, epochs * batches, rate=3e-3, plain=("heads", "dead"))
+    descent = learning.Descent(weights, epochs * batches, rate=2e-3, plain=("heads", "dead"))
     rounds = math.ceil(_STEPS / classes / math.sqrt(spec.recording.per_step))
 
     def scores(rng: np.random.Generator) -> torch.Tensor:
-        plan = field_data.survey(conditions, stepper.pieces, _BASELINES, rounds, rng)
+        plan = field_data.survey(conditions, stepper.pieces, _BASELINES, rounds, rng, strangers=3 * rounds)
         steps, baselines = field_data.record_survey(stepper, plan, rng)
         return _scores(*_forward(folding.outputs(weights), calibration, white, plan, steps, baselines), plan)
 

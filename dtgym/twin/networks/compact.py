@@ -14,21 +14,19 @@ import numpy as np
 
 from dtgym import kernels
 
-_WIDTH = 128
 
-
-def weight_shapes(samples: int, sensors: int, classes: int) -> dict[str, tuple[int, int]]:
-    """The (inputs, outputs) of each layer."""
-    kernel = math.ceil(samples / 64)
+def weight_shapes(samples: int, sensors: int, classes: int, channels: int = 32) -> dict[str, tuple[int, int]]:
+    """The (inputs, outputs) of each layer. The first one has `channels` outputs, and the others are in proportion."""
+    kernel, width = math.ceil(samples / 64), 4 * channels
     positions = samples // kernel // 5 // 2
     return {
-        "gate": (kernel * sensors, 32),
-        "first": (kernel * sensors, 32),
-        "second": (5 * 32, 64),
-        "third": (2 * 64, 64),
-        "dense": (positions * 64 + 32 + 64 + 64, _WIDTH),
-        "residual": (_WIDTH, _WIDTH),
-        "heads": (_WIDTH, 2 * classes),
+        "gate": (kernel * sensors, channels),
+        "first": (kernel * sensors, channels),
+        "second": (5 * channels, 2 * channels),
+        "third": (2 * 2 * channels, 64),
+        "dense": (positions * 64 + channels + 2 * channels + 64, width),
+        "residual": (width, width),
+        "heads": (width, 2 * classes),
     }
 
 
@@ -72,7 +70,7 @@ def forward(weights: Mapping[str, Any], recordings: Any, xp: ModuleType) -> tupl
     # The load's size is unknown, so only the shape of a recording may count.
     flat = recordings.reshape(*recordings.shape[:2], 1, -1)
     power = flat @ flat.swapaxes(2, 3) / flat.shape[3]
-    hidden = features(weights, recordings * (power + 1e-30) ** -0.5, xp).reshape(-1, _WIDTH)
+    hidden = features(weights, recordings * (power + 1e-30) ** -0.5, xp).reshape(-1, len(weights["residual"]))
     hidden = hidden + layer(weights, "residual", hidden, xp)
     heads = layer(weights, "heads", hidden, xp, rectified=False).reshape(*recordings.shape[:2], 2, -1)
     return heads[:, :, 0], heads[:, :, 1]
@@ -104,7 +102,7 @@ class OnCpu:
     def features(self, recordings: np.ndarray) -> np.ndarray:
         if not kernels.compiled:
             return features(self._weights, recordings, np)
-        result = np.empty((*recordings.shape[:2], _WIDTH), np.float32)
+        result = np.empty((*recordings.shape[:2], len(self._weights["residual"])), np.float32)
         kernels.compiled.features(result, recordings, *self._layers[:4])
         return result
 

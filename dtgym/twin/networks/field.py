@@ -16,9 +16,9 @@ CODE_SIZE = 2 * _VALUES + 2
 Weights = Mapping[str, Any]
 
 
-def weight_shapes(samples: int, sensors: int, classes: int) -> dict[str, tuple[int, int]]:
+def weight_shapes(samples: int, sensors: int, classes: int, channels: int) -> dict[str, tuple[int, int]]:
     """The (inputs, outputs) of each layer."""
-    shapes = compact.weight_shapes(samples, sensors, classes)
+    shapes = compact.weight_shapes(samples, sensors, classes, channels)
     width = shapes["dense"][1]
     return shapes | {
         "dead": (sensors, width),
