@@ -56,7 +56,7 @@ class FleetAgent(Agent):
         """The actions (n, assets) for observations (n, assets, features), with `left` (n,) steps to go."""
 
     def _send_crews(self, values: np.ndarray, least_gain: np.ndarray | float = 0.0) -> np.ndarray:
-        """The best actions by values (n, assets, A), with the crews sent where they gain most, and over `least_gain`."""
+        """The best actions by values (n, assets, A), with crews sent where they gain most, if over `least_gain`."""
         with_crew, without = (np.where(self.needs_crew == needs, values, -1e30) for needs in (True, False))
         gains = with_crew.max(axis=2) - without.max(axis=2)
         served = self._first(gains) & (gains > least_gain)

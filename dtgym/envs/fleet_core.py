@@ -144,7 +144,7 @@ class FleetCore(Core):
         self.histories = self.histories or {}
 
     def glance(self, number: int) -> tuple[np.ndarray, ...]:
-        """For each asset of a fleet: its believed and its true damage, and whether it was just repaired or inspected."""
+        """For each asset of a fleet: its believed and true damage, and whether it was just repaired or inspected."""
         assert self.twins
         assets, own = self.assets, self.groups[number]
         repaired = self.scenario.needs_crew[assets.action[own]] & (assets.age[own] > 0)

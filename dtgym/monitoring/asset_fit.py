@@ -63,6 +63,13 @@ class AssetFitter:
         assert best
         return best
 
+    def refine_plain(self, values: np.ndarray, used: np.ndarray, plain: Fit) -> AssetFit:
+        """The best fit near that of the exact model."""
+        unknowns, guess = self.unknowns, np.zeros(self.unknowns.count)
+        guess[unknowns.traits], guess[unknowns.pace], guess[unknowns.start] = self.known.mean, plain.pace, plain.start
+        guess[unknowns.damage] = max(plain.damage, self.stepper.spec.damage[0])
+        return self.refine(values, used, plain.region, guess)
+
     def explains(self, fit: AssetFit, used: np.ndarray) -> bool:
         return bool(fit.misfit[used].max() <= self.plain.limit(1.0) and fit.surprise.max() <= SURPRISE - 1)
 

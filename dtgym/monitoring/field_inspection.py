@@ -90,7 +90,8 @@ def _conditions(fitter: AssetFitter, fit: AssetFit) -> list[str]:
     if abs(stiffness - 1) > _WEATHER:
         reference = "in its baseline" if fitter.known.mean.any() else "its model"
         notes.append(
-            f"the structure is {faults.stiffness_words(stiffness)} than {reference}, as another temperature would make it"
+            f"the structure is {faults.stiffness_words(stiffness)} than {reference}, "
+            "as another temperature would make it"
         )
     axles = fit.size * np.exp(fit.values[fitter.unknowns.axles])
     if axles.max() > _UNEVEN * axles.min():

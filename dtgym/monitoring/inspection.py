@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from dtgym.monitoring import faults
 from dtgym.monitoring.asset_fit import AssetFit, AssetFitter, stepper_of
@@ -11,8 +12,9 @@ from dtgym.monitoring.fit import Fit, Fitter
 from dtgym.monitoring.passage import Passage, Unusable
 
 _LOAD_MARGIN = 0.1  # how far the fitted size of the load may lie outside its range
-_EVIDENCE = 10.0  # the log likelihood ratio for a change of the whole structure; noise reaches it once in 100,000
-_LEAST_CHANGE = 0.002  # of the stiffness. Less could be the reduced model's own error.
+# The chance that noise passes for a change of the whole structure. More is allowed if that would alter the damage.
+_FALSE_ALARMS = {False: 1e-4, True: 0.012}
+_OTHER_DAMAGE = 0.02
 _USE_FIELD_TWIN = "this twin knows only its exact model, so use a field twin, such as bridge-field, with --baseline"
 
 
@@ -46,7 +48,7 @@ def inspect(fitter: Fitter, readings: np.ndarray, rate: float) -> Inspection:
 
     changed, stiffness = _whole_structure(fitter, passage, fit)
     whole = f"the whole structure is {faults.stiffness_words(stiffness)} than its model"
-    if changed and (changed.misfit <= limit).all():
+    if changed and min(changed.misfit.max(), fit.misfit.max()) <= limit:
         return Inspection(f"{whole}; {_USE_FIELD_TWIN}", changed)
     if (fit.misfit > limit).any():
         reason = faults.diagnose(fit, refit, passage.raw(fit), passage.names, limit, fitter.snr)
@@ -62,13 +64,19 @@ def _whole_fitter(fitter: Fitter) -> AssetFitter:
 
 
 def _whole_structure(fitter: Fitter, passage: Passage, plain: Fit) -> tuple[AssetFit | None, float]:
-    """The fit in which all of the stiffness may change, if it is clearly the better one, and its factor.
+    """The fit in which all of the stiffness may change, if it finds a clear change, and its factor.
 
     A few per cent on the whole structure can pass for a lot of damage in one region, and leave hardly any residual.
     """
     whole, every = _whole_fitter(fitter), np.ones(len(passage.names), bool)
-    changed = whole.fit(passage.values, passage.starts, every, plain.pace)
+    # The search can end in a neighbouring region, which fits only by a change of stiffness, and less well.
+    searched = whole.fit(passage.values, passage.starts, every, plain.pace)
+    changed = min(searched, whole.refine_plain(passage.values, every, plain), key=lambda fit: fit.cost)
     stiffness = whole.unknowns.stiffness(changed.values)
+    overall = whole.unknowns.overall
     # A slow file has fewer independent samples than the model.
-    evidence = np.log(plain.misfit / changed.misfit).sum() * fitter.samples * min(1.0, passage.stride) / 2
-    return changed if evidence > _EVIDENCE and abs(stiffness - 1) > _LEAST_CHANGE else None, stiffness
+    spread = np.sqrt(changed.covariance[overall, overall] / min(1.0, passage.stride))
+    matters = changed.region != plain.region or abs(changed.damage - plain.damage) > _OTHER_DAMAGE
+    # Any one of a step's recordings flags the step, so they share its chance of a false alarm.
+    limit = -ndtri(_FALSE_ALARMS[matters] / fitter.physics.shape[0] / 2)
+    return changed if abs(np.log(stiffness)) > limit * spread else None, stiffness

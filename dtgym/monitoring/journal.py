@@ -76,11 +76,17 @@ class Journal:
         self._checked = True
 
     def _read(self, query: str, *values: str) -> list[tuple]:
-        """The rows of a query. It leaves the file as it is, or absent: tables that it lacks are there only meanwhile."""
+        """The rows of a query. The file stays as it is, or absent; missing tables read as empty."""
         if not self.path.exists():
             return []
         with self._transaction(end="ROLLBACK") as db:
             return db.execute(query, values).fetchall()
+
+    def create(self) -> None:
+        """Make the file if it is new."""
+        if not self.path.exists():
+            with self._transaction():
+                pass
 
     def entries(self) -> list[Entry]:
         rows = self._read(

@@ -42,7 +42,7 @@ class Unknowns:
         self.count = self.size + 1
 
     def before_any_baseline(self) -> Knowledge:
-        """The field's own laws. Without field conditions, only the damping may differ, as it does with the stiffness."""
+        """The field's own laws. Without field conditions, only the damping may differ, as it follows the stiffness."""
         spreads = np.zeros(self.traits.stop)
         spreads[self.damping] = 0.03
         if field := self.field:

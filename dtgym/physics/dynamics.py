@@ -16,8 +16,8 @@ from dtgym.spec.structure import StructureSpec
 class Dynamics(ABC):
     """M x'' + C x' + K x = patterns @ history(t), with K = stiffness - damage * region_stiffness[region - 1].
 
-    `patterns` is (dofs, patterns). `sensors` (sensors, dofs) gives millimetres or microstrain from displacements, or m/s^2 from
-    accelerations.
+    `patterns` is (dofs, patterns). `sensors` (sensors, dofs) gives millimetres or microstrain from displacements,
+    or m/s^2 from accelerations.
     """
 
     spec: StructureSpec

@@ -129,7 +129,7 @@ class Elements:
         )
 
     def _locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The cells (n, k) near each point, its reference coordinates (3, n, k) in them, and how far outside it lies."""
+        """The cells (n, k) near each point, its reference coordinates (3, n, k) in them, and its distance outside."""
         candidates = min(64, len(self.mesh.cells))
         near = self._centres.query(points, k=candidates)[1].reshape(-1)
         corners, target = self.mesh.points[self.grid.t.T[near]], np.repeat(points, candidates, axis=0)

@@ -1,4 +1,4 @@
-"""Laws of degradation and repair, and their tables on a grid of damages. The truth has one law, and the twin its own."""
+"""Laws of degradation and repair, and their tables on a grid of damages. The twin has a law of its own."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -61,7 +61,8 @@ def assemble(
     times = [time for time in times if not np.isnan(time.values).all()]
     if times or counters:
         note(
-            f"taken for time or a count, and not as channels: {listed(each.name or 'unnamed' for each in times + counters)}"
+            f"taken for time or a count, and not as channels: "
+            f"{listed(each.name or 'unnamed' for each in times + counters)}"
         )
     names, units = tuple(each.name for each in channels), tuple(each.unit for each in channels)
 
@@ -73,7 +74,8 @@ def assemble(
         stamps, (even, rate) = uneven
         check_values(len(even) * len(channels))
         note(
-            f"its clock is uneven, so it was resampled from its stamps to their mean rate of {rate:g} Hz, by cubic splines"
+            f"its clock is uneven, so it was resampled from its stamps to their mean rate of {rate:g} Hz, "
+            "by cubic splines"
         )
         return Recording(
             np.column_stack([resampled(stamps, each.values, even) for each in channels]), names, units, rate
@@ -124,7 +126,7 @@ def _flags_applied(channels: list[Column]) -> list[Column]:
 
 
 def _uneven_clock(times: list[Column]) -> tuple[Floats, tuple[Floats, float]] | None:
-    """The stamps [s] of a clock that wanders, with the even times and the rate to resample to. Its unit must be known."""
+    """The stamps [s] of a clock that wanders, if its unit is known, and the even times and rate to resample to."""
     clocks = [time for time in times if not time.stamps] + _joined([time for time in times if time.stamps])
     if len({time.name for time in clocks}) < len(clocks):  # each channel has its own
         return None

@@ -26,7 +26,8 @@ def clear_markers(name: str, values: Floats, certain: Sequence[float] = ()) -> N
             marked |= suspect & (size >= _DWARFS * usual)
     if finite := np.count_nonzero(marked & np.isfinite(size)):
         note(
-            f"{shown(name) if name else 'a channel'} has {finite:,} overflow markers, such as {values[marked][0]:g}; they are NaN"
+            f"{shown(name) if name else 'a channel'} has {finite:,} overflow markers, "
+            f"such as {values[marked][0]:g}; they are NaN"
         )
     values[marked] = np.nan
 

@@ -58,7 +58,8 @@ def read_recording(
     if len(recordings) != 1:
         raise _named(
             path,
-            f"holds {len(recordings)} recordings, not one; read them with read_recordings, or choose one with variable=",
+            f"holds {len(recordings)} recordings, not one; "
+            "read them with read_recordings, or choose one with variable=",
         )
     return recordings[0]
 

@@ -19,7 +19,7 @@ class BuildSpec(Table):
     paper_recordings: Annotated[Count, Field(ge=64, le=100_000)] = 10_000
     paper_epochs: Annotated[Count, Field(le=1000)] = 250
     field_snapshots: Annotated[Count, Field(le=1000)] = 28
-    field_epochs: Annotated[Count, Field(le=1000)] = 36
-    field_channels: Annotated[Count, Field(le=128, multiple_of=8)] = 48
+    field_epochs: Annotated[Count, Field(le=1000)] = 40
+    field_channels: Annotated[Count, Field(le=128, multiple_of=8)] = 32
     field_confusion_assets: Annotated[Count, Field(ge=20, le=100_000)] = 2000
     field_test_assets: Annotated[Count, Field(ge=2, le=1000)] = 12

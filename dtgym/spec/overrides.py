@@ -118,8 +118,9 @@ def _range(key: str, pair: list[Any]) -> tuple[float, float]:
 
 def _changed(spec: Spec, known: Mapping[str, tuple[Place, Any]], values: Mapping[str, Any]) -> ScenarioSpec:
     document = spec.scenario.model_dump(mode="json")
-    for key in sorted(values, key=len):  # a table before the keys in it
-        *path, last = known[key][0]
+    keys = sorted(values, key=len)  # a table before the keys in it
+    shared = [(key, place) for key in keys for place in _with_inspections(spec, known[key][0])]
+    for key, (*path, last) in [*shared, *((key, known[key][0]) for key in keys)]:
         table: Any = document
         try:
             for step in path:
@@ -135,6 +136,16 @@ def _changed(spec: Spec, known: Mapping[str, tuple[Place, Any]], values: Mapping
     except DtgymError as error:
         raise DtgymError(_by_name(str(error), spec)) from None
     return scenario
+
+
+def _with_inspections(spec: Spec, place: Place) -> list[Place]:
+    """The same place in the actions that are this one with an inspection. A change to DN is one to "DN+I" too."""
+    if place[0] != "actions" or len(place) < 3 or place[2] in ("name", "inspection"):
+        return []
+    actions, own = spec.scenario.actions, spec.scenario.actions[int(place[1])]
+    tables = [action.model_dump(exclude={"name", "inspection"}) for action in actions]
+    alike = [n for n, table in enumerate(tables) if table == tables[int(place[1])] and actions[n].inspection]
+    return [] if own.inspection else [("actions", number, *place[2:]) for number in alike]
 
 
 def _merged(table: Any, changes: Any) -> Any:

@@ -79,7 +79,7 @@ class Calibration:
         return sums / np.maximum(sums[:, -1:], 1e-30)
 
     def strangeness(self, baseline: np.ndarray) -> np.ndarray:
-        """How unlike this structure's each step (n,) of a baseline is: its mean squared Mahalanobis distance a sensor."""
+        """Each step's squared Mahalanobis distance (n,) from this structure's usual recordings, for each sensor."""
         gains = np.exp((self.gain_terms(baseline, np.ones((1, len(baseline)))) @ self.gain_regression).clip(-0.3, 0.3))
         prepared = self.prepare(baseline, np.repeat(gains, len(baseline), axis=0))[0]
         return np.einsum("nkij,ij->nk", covariances(prepared), self.precision).mean(axis=1) / len(self.sizes)

@@ -20,7 +20,7 @@ from dtgym.twin.errors import FREEDOM, PEAK, ErrorModel
 from dtgym.twin.summary import Summary
 
 STEP = 0.005
-_STRAY = 1e-3  # the share of estimates whose damage says nothing, though their region is right
+_STRAY = 1e-4  # the share of estimates whose damage says nothing, though their region is right
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def unroll(scenario: Scenario, physics: Physics, belief: np.ndarray, policy: Any
 
 
 def _unroll_fine(fine: FineBeliefs, number: int, physics: Physics, policy: Any, steps: int) -> Forecast:
-    """As `unroll`, on the grid of one twin's fine belief and by its own law. The policy still acts on digital states."""
+    """As `unroll`, on the grid of one twin's fine belief and by its own law. The policy acts on digital states."""
     scenario, ranks = fine.scenario, fine.ranks(slice(number, number + 1))[0].astype(float)
     regions, choices = scenario.region_count, _choices(scenario, policy)
     # Beliefs are held as (growth factors, regions, ranks), with the undamaged mass shared among the regions.

@@ -112,7 +112,8 @@ def test_sb3_vec_env_equals_sb3s_own(ending):
         (*mine, my_infos), (*other, other_infos) = ours.step(actions), theirs.step(actions)
         assert_same(mine, other)
         for my_info, other_info in zip(my_infos, other_infos, strict=True):
-            other_info.get("episode", {}).pop("t", None)
+            for info in (my_info, other_info):
+                assert info.get("episode", {"t": 0}).pop("t") >= 0  # the time on the clock
             assert_same({"TimeLimit.truncated": False} | my_info, other_info)
 
 

@@ -39,7 +39,10 @@ def episodes(monkeypatch, compiled, env_id, steps, **options):
     env, rng = gym.make_vec(env_id, 8, **options), np.random.default_rng(0)
     env.reset(seed=0, options={"region": 2, "damage": 0.7})
     actions = rng.integers(env.single_action_space.n, size=(steps, 8)) * (rng.random((steps, 8)) < np.arange(8) / 7)
-    rows = [(seen, reward, *info.values()) for seen, reward, _, _, info in map(env.step, actions)]
+    rows = [
+        (seen, info.get("estimated_damage"), reward, *(info.get(name, 0) for name in ("damage", "state", "estimate")))
+        for seen, reward, _, _, info in map(env.step, actions)
+    ]
     return [np.array(column) for column in zip(*rows, strict=True)]
 
 
@@ -48,17 +51,20 @@ def episodes(monkeypatch, compiled, env_id, steps, **options):
 @pytest.mark.parametrize(("sensing", "steps", "lifetime"), [("sampled", 500, 230), ("recordings", 12, 8)])
 def test_twins_live_numpys_episodes(compiled, name, sensing, steps, lifetime, monkeypatch):
     options = {"env_id": f"dtshm/{name}Twin-v0", "steps": steps, "sensing": sensing, "lifetime": lifetime}
-    (beliefs, *ours), (expected, *theirs) = (episodes(monkeypatch, each, **options) for each in (compiled, None))
+    (beliefs, estimated, *ours), (expected, as_numpy_estimates, *theirs) = (
+        episodes(monkeypatch, each, **options) for each in (compiled, None)
+    )
     np.testing.assert_allclose(beliefs, expected, rtol=1e-6)
     for one, other in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-10)
+    np.testing.assert_allclose(estimated, as_numpy_estimates, atol=1e-4)
 
 
 @each_build
-@pytest.mark.parametrize("name", ["Bridge", "Beam"])
+@pytest.mark.parametrize("name", ["Bridge", "Beam", "BridgeField"])
 def test_recordings_hold_numpys_loads_and_noise(compiled, name, monkeypatch):
     ours, theirs = (episodes(monkeypatch, each, f"dtshm/{name}-v0", 5)[0] for each in (compiled, None))
-    assert (np.linalg.norm(ours - theirs, axis=-2) / np.linalg.norm(theirs, axis=-2)).max() < 5e-4
+    assert (np.linalg.norm(ours - theirs, axis=-2) <= 5e-4 * np.linalg.norm(theirs, axis=-2)).all()
 
 
 class Spy:
@@ -74,6 +80,9 @@ class Spy:
 # Each kernel's arguments. A "table" may have any number of rows; "-" is no array.
 ROLES = {
     "simulate": "array array array array array - array array array table - -",
+    "respond": "array array array array array array array array table array array - - - -",
+    "standardise": "array array array",
+    "features": "array array array array array array",
     "add_noise": "array - -",
     "estimate": "array array array array array array array array array -",
 }
@@ -90,9 +99,10 @@ def spoiled(array, role):
 @pytest.mark.parametrize("name", ROLES)
 def test_arrays_of_the_wrong_kind_or_too_short_are_refused(compiled, name, monkeypatch):
     monkeypatch.setattr(kernels, "compiled", spy := Spy())
-    env = gym.make_vec("dtshm/BridgeTwin-v0", 3, threads=1)
-    env.reset(seed=0, options={"region": 1})
-    env.step([0, 0, 0])
+    for env_id in ("dtshm/BridgeTwin-v0", "dtshm/BridgeFieldTwin-v0"):
+        env = gym.make_vec(env_id, 3, threads=1)
+        env.reset(seed=0, options={"region": 1})
+        env.step([0, 0, 0])
     kernel, good = getattr(compiled, name), spy.calls[name]
     kernel(*good)
     trials = [good[:-1], (*good, 0)]

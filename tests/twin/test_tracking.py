@@ -79,4 +79,5 @@ def test_twin_needs_no_truth():
     assert np.array_equal(plain.reset(seed=3)[0], blind.reset(seed=3)[0])
     for action in [0] * 20 + [1] + [2] * 10:
         seen, unseen = plain.step(action), blind.step(action)
-        assert np.array_equal(seen[0], unseen[0]) and unseen[4] == {"estimate": seen[4]["estimate"]}
+        assert np.array_equal(seen[0], unseen[0])
+        assert unseen[4] == {key: seen[4][key] for key in ("estimate", "estimated_damage", "spread")}

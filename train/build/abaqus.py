@@ -52,7 +52,7 @@ def read_abaqus(text: str, folder: Path | None = None) -> meshio.Mesh:
     ]
 
     cell_sets, point_sets, faces = {}, {}, {}
-    # Of the groups that share a name, a node set gives its points before a surface does, and that before an element set.
+    # Of the groups that share a name, a node set gives the points; failing that a surface, and then an element set.
     for name, sources in _labels(assembly, "ELSET").items():
         members = np.concatenate([assembly.members(placed, "ELSET", own) for placed, own in sources])
         cell_sets[name] = [np.flatnonzero(np.isin(own, members)) for own in blocks.values()]

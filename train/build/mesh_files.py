@@ -102,7 +102,7 @@ def _beside_solids(raw: meshio.Mesh) -> list[str]:
     apart: Counter[str] = Counter()
     for block in raw.cells:
         if block.dim in (1, 2):
-            apart[block.type] += np.count_nonzero(~np.isin(block.data, in_solids).all(axis=1))
+            apart[block.type] += int(np.count_nonzero(~np.isin(block.data, in_solids).all(axis=1)))
     return [f"{count:,} {kind} elements that are no part of a solid" for kind, count in apart.items() if count]
 
 
@@ -114,7 +114,7 @@ def _curved(raw: meshio.Mesh) -> list[str]:
             middles = raw.points[block.data[:, corners : corners + ends.shape[1]]]
             edge, away = ends[:, :, 1] - ends[:, :, 0], middles - ends.mean(axis=2)
             bulge = np.linalg.norm(np.cross(edge, away), axis=2)
-            count += np.count_nonzero((bulge > _STRAIGHT * np.square(edge).sum(axis=2)).any(axis=1))
+            count += int(np.count_nonzero((bulge > _STRAIGHT * np.square(edge).sum(axis=2)).any(axis=1)))
     return [f"the curvature of {count:,} elements, whose edges are taken as straight"] if count else []
 
 

@@ -41,8 +41,8 @@ def fit(
     unseen = [action.name for action in actions if action.kind != "renew" and action.name not in fitted]
     if not fitted:
         raise DtgymError(
-            f"{len(moves.action)} steps are too few: a way of operating needs {LEAST_MOVES} from an undamaged state and "
-            f"{LEAST_MOVES} from a damaged one, and a repair {LEAST_MOVES}"
+            f"{len(moves.action)} steps are too few: a way of operating needs {LEAST_MOVES} from an undamaged state "
+            f"and {LEAST_MOVES} from a damaged one, and a repair {LEAST_MOVES}"
         )
     if as_json:
         overrides = {f"actions.{name}.model.fine": table for name, table in fitted.items()}

@@ -76,6 +76,8 @@ def monitor(
     taken = twin.action_number(action) if action else 0
     if baseline:
         twin.commission(baseline, how)
+    elif files:
+        twin.journal.create()
     paths = files or []
     outcomes = twin.assimilate(twin.check(track(paths, "Checking files") if len(paths) > 5 else paths, how), taken)
 

@@ -24,7 +24,8 @@ def run(
     agent: Annotated[
         str,
         typer.Option(
-            help="An agent's name (vi, planner, ppo, ...) or a folder from `dtgym train`. A fleet has no vi, and takes its planner."
+            help="An agent's name (vi, planner, ppo, ...) or a folder from `dtgym train`. "
+            "A fleet has no vi, and takes its planner."
         ),
     ] = "vi",
     seed: Seed = 0,

@@ -105,7 +105,7 @@ def make_job(
         parts.append("no-twin" if belief == "none" else belief)
     if lifetime is not None:
         parts.append(f"lifetime{options.whole_number('lifetime', lifetime, 1)}")
-        variants.append("lifetime")
+        variants += ["lifetime", "fine-lifetime"] if variants == ["fine"] else ["lifetime"]
     if sensing != "sampled" and belief != "none":
         parts.append(sensing)
     if spec.overrides:

@@ -11,7 +11,7 @@ from dtgym.spec.load import read_toml, validate
 from dtgym.support.errors import DtgymError
 
 ALGORITHMS = ("ppo", "dqn", "a2c")
-VARIANTS = ("bins", "fine", "none", "fleet", "lifetime")  # the belief or a fleet, and then a lifetime
+VARIANTS = ("bins", "fine", "none", "fleet", "lifetime", "fine-lifetime")  # in the order in which they apply
 DEFAULTS = Path(__file__).with_name("recipes.toml")
 _LEAST_ROLLOUTS = 10  # a run of fewer would hardly learn, and would overshoot its steps by much
 
@@ -44,9 +44,10 @@ class Recipe(Table):
     def fitted(self, algorithm: str, steps: int) -> Self:
         """The recipe for a run of so many steps. A short run uses fewer environments, and so has shorter rollouts."""
         length = int(self.settings["train_freq" if algorithm == "dqn" else "n_steps"])
-        envs = min(self.envs, max(1, steps // (_LEAST_ROLLOUTS * length)))
-        if envs == self.envs or algorithm == "dqn":  # whose rollouts are short anyway
+        most = max(1, steps // (_LEAST_ROLLOUTS * length))
+        if self.envs <= most or steps % (self.envs * length) == 0 or algorithm == "dqn":  # its rollouts are short
             return self
+        envs = min(range(most, most // 2, -1), key=lambda envs: -steps % (envs * length))  # the least overshoot
         settings = dict(self.settings)
         if "batch_size" in settings:  # as many batches in a rollout as before, or the next number that divides it
             batches = math.ceil(self.envs * length / settings["batch_size"])

@@ -32,7 +32,8 @@ def export(
 ) -> list[Path]:
     """Write `steps` steps' recordings from a balanced Latin hypercube, in which the parameters in `fixed` are held.
 
-    In the field, the steps are shared out among `assets`, and their baselines go to a file of the same form whose name starts "baseline-".
+    In the field, the steps are shared out among `assets`, and their baselines go to a file of the same form whose name
+    starts "baseline-".
     """
     physics, rng = open_physics(scenario.spec), np.random.default_rng(options.whole_number("seed", seed, 0))
     most, field = int(MAX_BYTES / 4 / math.prod(physics.shape)), scenario.spec.scenario.field

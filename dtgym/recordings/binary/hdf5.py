@@ -89,9 +89,8 @@ def _array(file: Any, dataset: Any) -> np.ndarray | None:
         return _matlab(file, dataset, kind.encode() if isinstance(kind, str) else bytes(kind))
     values, attributes = _plain(dataset[()]), _attributes(dataset)
     if values.dtype.kind in "iuf" and attributes.keys() & {"_FillValue", "missing_value", "scale_factor", "add_offset"}:
-        missing = np.isin(
-            values, [attributes.get(key, np.nan) for key in ("_FillValue", "missing_value") if key in attributes]
-        )
+        markers = [np.ravel(attributes[key]) for key in ("_FillValue", "missing_value") if key in attributes]
+        missing = np.isin(values, np.concatenate([[], *markers]))
         values = np.where(
             missing, np.nan, values * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
         )
@@ -133,7 +132,7 @@ def _attributes(item: Any) -> dict[str, np.ndarray]:
 
 def _described(chosen: list[Any]) -> dict[str, np.ndarray]:
     """The rates, names and units that the chosen datasets, and the groups above them, carry as attributes."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for dataset in chosen:
         for item in _lineage(dataset):
             found |= {

@@ -78,7 +78,8 @@ def _group(channels: list[Any]) -> Recording:
         return assemble(columns, sample_name, lambda: None, find_ramps=False)
     if not all(waveforms):
         note(
-            f"passed over, since they have no time step: {listed(c.name for c, own in zip(columns, waveforms, strict=True) if not own)}"
+            f"passed over, since they have no time step: "
+            f"{listed(c.name for c, own in zip(columns, waveforms, strict=True) if not own)}"
         )
     stamps = [channel.properties.get("wf_start_time") for channel in channels]
     origin = next((stamp for stamp in stamps if _is_date(stamp)), None)

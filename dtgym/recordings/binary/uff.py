@@ -82,7 +82,7 @@ def _label(text: str) -> str:
 
 
 def _names(responses: list[dict[str, Any]]) -> list[str]:
-    """Each one's first line of text, if those tell them apart; otherwise its point and direction, such as "deck 3 +Z"."""
+    """Each one's first line of text, if those differ; otherwise its point and direction, such as "deck 3 +Z"."""
     titles = [_label(each["id1"]) for each in responses]
     if all(titles) and len(set(titles)) == len(titles):
         return titles

@@ -90,7 +90,8 @@ def _without_events(
         for index in values
     }
     channels = [index for index in values if roles[index] == "channel" and index not in events]
-    kept = ~(marked & np.isnan([values[index] for index in channels] or [lines]).all(axis=0))
+    empty = np.isnan([values[index] for index in channels]).all(axis=0) if channels else False
+    kept = ~(marked & empty)
     note(f"{listed(header.names[index] for index in events)} hold words and no numbers, and were passed over")
     if not kept.all():
         note(f"{np.count_nonzero(~kept):,} rows hold only an event, and were passed over")

@@ -124,3 +124,21 @@ def test_solves_that_all_agree_still_leave_an_interval():
 def test_a_sensor_that_reads_almost_nothing_is_named(cli, edited):
     sideways = edited(('name = "near", at = [1, 0.1, 0]', 'name = "near", at = [1, 0.1, 0], direction = "y"'))
     assert "sensor near is far off" in cli("build", sideways, "--quick")
+
+
+def test_a_field_twin_is_built_beside_its_structure_or_on_a_borrowed_one_and_resumes(cli, edited, tiny, tmp_path):
+    field = ("[build]", "[scenario.field]\ngain = 0.01\n\n[build]")
+    own = cli.json("build", edited(field), "--quick", "--out", "own")
+    assert own["field"]["worst_sensor_error"] < 0.05 and len(own["field"]["reduced_order"]) == 4
+    (tmp_path / "own/field-test.npz").unlink()
+    weights = (tmp_path / "own/field.safetensors").stat().st_mtime_ns
+    assert (
+        cli.json("build", edited(field), "--quick", "--out", "own")["field"]["full_order"] == own["field"]["full_order"]
+    )
+    assert (tmp_path / "own/field.safetensors").stat().st_mtime_ns == weights
+
+    text = edited(field).read_text()
+    (tmp_path / "lean.toml").write_text(f'structure = "tiny"\n{text[text.index("[scenario]") : text.index("[build]")]}')
+    assert "run `dtgym build`" in cli.error("run", "lean.toml")
+    assert "dofs" not in cli.json("build", "lean.toml", "--quick", "--out", "deep/lean")
+    assert "temperature" in cli.json("run", "deep/lean", "--lifetime", 3)["timeline"][0]

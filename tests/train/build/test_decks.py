@@ -25,7 +25,8 @@ BODY, ROOT, WEAK = (
     "*Elset, elset=WEAK\n2\n",
 )
 BASE = BODY + ROOT + WEAK
-PART = f"*Part, name=Bar\n{BODY}*Elset, elset=WEAK, generate\n1, 4, 1\n*End Part\n*Assembly, name=A\n*Instance, name=Bar-1, part=Bar\n"
+PART = f"*Part, name=Bar\n{BODY}*Elset, elset=WEAK, generate\n1, 4, 1\n*End Part\n"
+PART += "*Assembly, name=A\n*Instance, name=Bar-1, part=Bar\n"
 PLACED = "*End Instance\n*Nset, nset=ROOT, instance=Bar-1\n1, 2, 3, 4\n*Elset, elset=WEAK, instance=Bar-1\n2,\n"
 # The same bar cut at x = 2, where the nodes 21 to 24 stand beside 9 to 12.
 CUT = BASE.replace("3, 9, 10, 11, 12,", "3, 21, 22, 23, 24,") + "*Node\n"
@@ -172,7 +173,8 @@ def test_what_cannot_be_read_right_is_refused_with_its_cause(bar, cause):
 def test_the_check_lists_the_mass_the_groups_and_all_that_is_left_out(cli, bar):
     spec = bar(
         BASE
-        + "*Element, type=B31, elset=RAIL\n5, 3, 7\n6, 7, 11\n*Beam Section, elset=RAIL\n*Mpc\nBEAM, 1, 2\n*Step\n*Static\n"
+        + "*Element, type=B31, elset=RAIL\n5, 3, 7\n6, 7, 11\n*Beam Section, elset=RAIL\n"
+        + "*Mpc\nBEAM, 1, 2\n*Step\n*Static\n"
     )
     found = cli.json("build", spec, "--check")
     assert found["mass"] == pytest.approx(4 * 0.4 * 0.3 * 2400)

@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import dtgym
 from dtgym.agents import evaluate, load_agent
 
-FIGURES = ["history", "forecast", "policy", "confusion", "recording", "structure"]
+FIGURES = ["history", "estimates", "forecast", "policy", "confusion", "recording", "structure"]
 
 
 def test_run_writes_a_timeline_figures_a_page_and_scalars(cli, tmp_path):
@@ -23,7 +23,7 @@ def test_run_writes_a_timeline_figures_a_page_and_scalars(cli, tmp_path):
     page = (folder / "report.html").read_text()
     pictures = [base64.b64decode(data) for data in re.findall(r'src="data:image/png;base64,([^"]+)"', page)]
     assert pictures == [(folder / f"{name}.png").read_bytes() for name in FIGURES]
-    assert page.count("src=") == 6 and " href" not in page and "<script" not in page
+    assert page.count("src=") == len(FIGURES) and " href" not in page and "<script" not in page
     events = EventAccumulator(str(folder / "tensorboard")).Reload()
     assert events.Scalars("episode/return")[-1].value == pytest.approx(result["return"])
 
@@ -97,7 +97,7 @@ def test_every_command_has_help_and_json(cli, command):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("run tower", "built-in scenario (beam, beam-two-actions, bridge)"),
+        ("run tower", "built-in scenario (beam, beam-field, beam-two-actions, bridge, "),
         ("run bridge --seed x", "--seed"),
         ("run bridge --colour", "--colour"),
         ("run bridge --agent ppo-lifetime", "lifetime"),

@@ -14,7 +14,7 @@ _MOST_ITEMS = 3_000_000  # nodes, elements and sets, with every instance counted
 _MOST_MEMBERS = 50_000_000  # of all sets together
 _DEEPEST = 100  # sets within sets
 # The corners of the faces S1, S2, ... of a tetrahedron and of a brick.
-FACES = {
+FACES: dict[int, list[tuple[int, ...]]] = {
     4: [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
     8: [(0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0)],
 }
@@ -24,7 +24,7 @@ Face = tuple[int, ...]
 
 @dataclass(eq=False)
 class Placed:
-    """One instance, or the model's own items. `numbers` holds its NSET and ELSET numbers in order, and their `places`."""
+    """One instance, or the model's own items. `numbers` holds its nodes' and elements' numbers in order."""
 
     name: str
     scopes: list[Scope]
@@ -148,7 +148,7 @@ class Assembly:
             else:
                 yield self.members(placed, kind, cell, line, depth + 1)
         places = np.concatenate(found)
-        self.unknown_members += np.count_nonzero(places < 0)
+        self.unknown_members += int(np.count_nonzero(places < 0))
         yield places[places >= 0]
 
     def nodes_of(self, elements: np.ndarray) -> np.ndarray:
@@ -157,9 +157,8 @@ class Assembly:
     def faces_of(self, place: int) -> list[Face]:
         """A tetrahedron's or a brick's, as their corners; none for any other element."""
         nodes = self.connections[place].tolist()
-        return [
-            tuple(nodes[corner] for corner in face) for face in FACES.get(CORNERS.get(self.elements[place].size, 0), [])
-        ]
+        faces = FACES.get(CORNERS.get(self.elements[place].size, 0), [])
+        return [tuple(nodes[corner] for corner in face) for face in faces]
 
 
 def _part_of(scope: Scope, contents: Contents) -> list[Scope]:

@@ -69,7 +69,7 @@ def _fortran(cell: str) -> float:
 
 @dataclass
 class Block:
-    """`keyword` and the names of the `parameters` are in capitals, without spaces. `title` is the keyword as written."""
+    """`keyword` and the names of the `parameters` are in capitals, without spaces. `title` is as written."""
 
     line: Line
     keyword: str

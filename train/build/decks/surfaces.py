@@ -90,7 +90,7 @@ class Surfaces:
         return firsts[groups]
 
     def _tie(self, placed: Placed, line: Line) -> np.ndarray:
-        """The pairs of nodes (n, 2) that become one. Every face of one of the surfaces must meet a face of the other."""
+        """The pairs of nodes (n, 2) that become one. Every face of one surface must meet a face of the other."""
         names, points = line.cells()[:2], self._assembly.points
         if len(names) < 2:
             raise line.error("a tie needs two surfaces")
@@ -108,8 +108,8 @@ class Surfaces:
             if len(met) in (len(first), len(others)):
                 return np.array([(corner, partner[corner]) for face in met for corner in face])
         raise line.error(
-            f"the tie of {names[0][:40]} to {names[1][:40]} cannot be joined, because their faces do not match node for "
-            "node; mesh the parts so that they do, or merge them into one"
+            f"the tie of {names[0][:40]} to {names[1][:40]} cannot be joined, because their faces do not match "
+            "node for node; mesh the parts so that they do, or merge them into one"
         )
 
     def _faces(self, surface: Surface) -> list[Face]:
