@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint docs fuzz benchmark leaderboard
 
 run: .venv/installed
 	$(BIN)/dtgym run bridge
@@ -16,8 +16,20 @@ lint: .venv/installed-dev
 	$(CC) -fsyntax-only -Wall -Wextra -Werror dtgym/kernels/portable.c \
 		-I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
 
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs build/docs
+	@echo "Open build/docs/index.html"
+
+fuzz: .venv/installed-dev
+	$(BIN)/python benchmarks/fuzz.py
+
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/stages.py
+	$(BIN)/python benchmarks/scaling.py
+
+leaderboard: .venv/installed
+	$(BIN)/python benchmarks/leaderboard.py
 
 .venv/installed: EXTRAS :=
 .venv/installed-dev: EXTRAS := [dev]

@@ -148,15 +148,8 @@ def stiffness(count: int = 28) -> None:
             checked = inspect(fitter, recording[0].astype(float), 400)
             found = estimator(np.array([[checked.fit.data]], np.float32))
             near = found[0] == region and abs(found[1] - damage) < 0.03
-            tally[
-                0
-                if checked.fault
-                else 1
-                if scenario.state(*found) == scenario.state(region, damage)
-                else 2
-                if near
-                else 3
-            ] += 1
+            right = scenario.state(*found) == scenario.state(region, damage)
+            tally[[bool(checked.fault), bool(right), bool(near), True].index(True)] += 1
         rows.append([f"{change:+.1%}", *map(str, tally)])
     print_table(rows)
 

@@ -26,7 +26,7 @@ SCENARIOS = ("bridge", "bridge-field", "beam", "beam-field", "beam-two-actions")
 STEPS = {
     "vi": "the paper's policy",
     "vi@0.99": "a longer horizon",
-    "adaptive@0.99": "learned tables",
+    "adaptive": "learned tables",
     "planner": "the fine belief",
     "oracle": "the oracle",
 }
@@ -46,9 +46,8 @@ Scores = dict[str, dict[str, Any]]  # the rows of `compare` by agent
 
 def score(scenario: Scenario, names: list[str]) -> Scores:
     """The oracle comes first, so each row's `difference` is from the oracle, on the same episodes."""
-    entries = [
-        Entry(name, [load_agent(name, scenario, lifetime=LIFETIME)]) for name in dict.fromkeys(["oracle", *names])
-    ]
+    names = list(dict.fromkeys(["oracle", *names]))
+    entries = [Entry(name, [load_agent(name, scenario, lifetime=LIFETIME)]) for name in names]
     table = compare(scenario, entries, EPISODES, SEED, LIFETIME)[0]
     return {row["agent"]: row for row in table["agents"]} | {"bound": {"return": table["bound"]}}
 
@@ -82,11 +81,10 @@ def print_board(board: dict[str, Scores]) -> None:
 def draw_board(board: dict[str, Scores]) -> None:
     figure, places = new_figure(7.2, 2.9), np.arange(len(STEPS))
     for axes, structure in zip(figure.subplots(1, 2, sharey=True), ("bridge", "beam"), strict=True):
-        for number, (name, label) in enumerate(
-            [(structure, "ideal world"), (f"{structure}-field", "field conditions")]
-        ):
+        worlds = {structure: "ideal world", f"{structure}-field": "field conditions"}
+        for number, (name, label) in enumerate(worlds.items()):
             returns, intervals = ([board[name][agent][key] for agent in STEPS] for key in ("return", "return_ci95"))
-            style = {"fmt": "o-", "ms": 4, "lw": 0.8, "capsize": 2, "color": colour(number), "label": label}
+            style = {"fmt": "o", "ms": 4, "capsize": 2, "color": colour(number), "label": label}
             axes.errorbar(returns, places + 0.2 * number - 0.1, xerr=intervals, **style)
         axes.axvline(board[structure]["bound"]["return"], color=TRUTH, lw=1, ls=":", label="upper bound")
         axes.set(title=structure, xlabel="return over 100 steps", ylim=(len(STEPS) - 0.5, -0.5))

@@ -1,121 +1,77 @@
-"""The cost of a step, by path and by stage, with start-up time and memory. Run it on an idle machine.
+"""The cost of a step on each path, and the time to start. Run it on an idle machine.
 
-python benchmarks/speed.py [start | steps | stages | fallback | plain | memory ...]
+python benchmarks/speed.py [start | steps | fine | fallback | plain ...]
 """
 
-import json
 import subprocess
 import sys
-import time
-from collections.abc import Callable
-from pathlib import Path
 from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
+from timing import run_parts, seconds, stepper, unit
 
 import dtgym
 from dtgym import kernels
-from dtgym.physics.noise import add_noise
 from dtgym.support.threads import single_threaded
 from dtgym.train.cli.common import print_table
 from dtgym.twin.estimate import Estimator
 
-PATHS = [  # structure, environments, sensing, target in units
-    ("Bridge", 1, "recordings", 7),
-    ("Bridge", 256, "recordings", 2),
-    ("Beam", 256, "recordings", 2),
-    ("Bridge", 4096, "sampled", 0.02),
+PATHS = [  # id, environments, sensing, target in units
+    ("BridgeTwin", 1, "recordings", 3),
+    ("BridgeTwin", 256, "recordings", 0.6),
+    ("BridgeFieldTwin", 1, "recordings", None),
+    ("BridgeFieldTwin", 256, "recordings", 2.5),
+    ("BridgeTwin", 4096, "sampled", 0.02),
+    ("BridgeFleet", 1, "recordings", 30),
+    ("BeamTwin", 1, "recordings", None),
+    ("BeamTwin", 256, "recordings", None),
+    ("BeamFieldTwin", 256, "recordings", None),
+    ("BeamTwin", 4096, "sampled", None),
 ]
 
 
-def seconds(work: Callable[[], object], calls: int, rounds: int = 5) -> float:
-    """The median time of a call, over several rounds that follow one call to warm up."""
-    work()
-    times = []
-    for _ in range(rounds):
-        start = time.perf_counter()
-        for _ in range(calls):
-            work()
-        times.append((time.perf_counter() - start) / calls)
-    return float(np.median(times))
-
-
-def unit(name: str) -> float:
-    """The time that NumPy takes to draw one step's noise in float32."""
-    rng, shape = np.random.default_rng(0), gym.make(f"dtshm/{name}-v0").observation_space.shape
-    return seconds(lambda: rng.standard_normal(shape, np.float32), 100)
-
-
-def stepper(name: str, count: int, sensing: str = "recordings") -> Callable[[], None]:
-    """Steps through whole episodes, resets included. Repairs now and then keep the damage spread over all states."""
-    env_id, rng = f"dtshm/{name}Twin-v0", np.random.default_rng(0)
-    env = (
-        gym.make(env_id, sensing=sensing)
-        if count == 1
-        else gym.make_vec(env_id, count, sensing=sensing, autoreset_mode="same_step")
-    )
-    actions, clock = (rng.random((100, count)) < 0.04).astype(int), [0]
-    env.reset(seed=0)
-
-    def step() -> None:
-        clock[0] += 1
-        truncated = env.step(actions[clock[0] % 100, 0] if count == 1 else actions[clock[0] % 100])[3]
-        if count == 1 and truncated:
-            env.reset()
-
-    for _ in range(500 if count == 1 else 5):
-        step()
-    return step
-
-
-def steps() -> None:
+def steps(rounds: int = 7, structures: tuple[str, ...] = ("Bridge", "Beam")) -> None:
     """The unit is timed again after every round, since a shared machine's speed drifts from second to second."""
-    rows = [["path", "unit (µs)", "steps/s", "units", "over 9 rounds", "target"]]
-    for name, count, sensing, target in PATHS:
-        step, calls = stepper(name, count, sensing), 2000 if count == 1 else 100
-        costs, ones = np.transpose([(seconds(step, calls, 1) / count, unit(name)) for _ in range(9)])
+    rows = [["path", "unit (µs)", "steps/s", "units", f"over {rounds} rounds", "target"]]
+    for name, count, sensing, target in (path for path in PATHS if path[0].startswith(structures)):
+        step, calls = stepper(name, count, sensing=sensing), 1000 if count == 1 and "Fleet" not in name else 100
+        costs, ones = np.transpose([(seconds(step, calls, 1) / count, unit(name)) for _ in range(rounds)])
         low, middle, high = np.percentile(costs / ones, (0, 50, 100))
-        path = f"{name}Twin-v0, {count:,} env{'s' * (count > 1)}" + f", {sensing}" * (sensing != "recordings")
+        path = f"{name}-v0, {count:,} at once" + (", sampled" if sensing == "sampled" else "")
         speed = (f"{1e6 * np.median(ones):.0f}", f"{1 / np.median(costs):,.0f}")
-        rows.append([path, *speed, f"{middle:.3g}", f"{low:.3g} to {high:.3g}", str(target)])
+        rows.append([path, *speed, f"{middle:.3g}", f"{low:.3g} to {high:.3g}", str(target or "")])
     print_table(rows)
+
+
+def fine() -> None:
+    """What the fine belief adds. Only the filters are timed, or the simulation's drift would hide the difference."""
+    rows = [["256 environments", "bins (units)", "fine (units)", "difference", "target"]]
+    for name in ("BridgeTwin", "BridgeFieldTwin", "BeamTwin", "BeamFieldTwin"):
+        bins, finer = (filter_cost(name, belief) / unit(name) for belief in ("bins", "fine"))
+        rows.append([f"{name}-v0", f"{bins:.3f}", f"{finer:.3f}", f"{finer - bins:.3f}", "0.1"])
+    print_table(rows)
+
+
+def filter_cost(name: str, belief: str, count: int = 256) -> float:
+    env, rng = gym.make_vec(f"dtshm/{name}-v0", count, belief=belief), np.random.default_rng(0)
+    env.reset(seed=0)
+    for _ in range(10):
+        env.step(actions := (rng.random(count) < 0.04).astype(int))
+    twins, everyone = env.core.twins, slice(None)
+
+    def update() -> None:
+        twins.update(everyone, actions, twins.latest)
+        twins.observation(everyone, env.core.age, None)
+
+    with single_threaded:
+        return seconds(update, 20, 15) / count
 
 
 def fallback() -> None:
     print("Without the kernels, on NumPy alone:")
     with patch.object(kernels, "compiled", None):
-        steps()
-
-
-def stage_work(name: str, count: int) -> list[Callable[[], object]]:
-    env = gym.make_vec(f"dtshm/{name}Twin-v0", count, threads=1)
-    env.reset(seed=0, options={"region": 3, "damage": 0.5})
-    core, rngs, idle = env.core, [np.random.Generator(np.random.SFC64(0))] * count, np.zeros(count, int)
-    load = np.random.default_rng(0).uniform(
-        *np.transpose(list(core.physics.spec.load.ranges.values())), (count, core.physics.shape[0], 2)
-    )
-    recordings = core.recorder.record(slice(None))
-    return [
-        lambda: core.assets.step(slice(None), idle),
-        lambda: core.physics.simulator.simulate(3, core.assets.damage, load),
-        lambda: add_noise(recordings, 1e9, rngs),
-        lambda: core.twins.reader(idle, recordings),
-        lambda: core.twins.update(slice(None), idle, core.twins.latest),
-    ]
-
-
-def stages() -> None:
-    """Every round times every stage, so that the machine's drift meets them all alike."""
-    rows = [["µs a step, one core", "degrade", "simulate", "noise", "network", "filter"]]
-    cases = [(name, count, stage_work(name, count)) for name in ("Bridge", "Beam") for count in (1, 24)]
-    with single_threaded:
-        rounds = [
-            [[seconds(one, 96 // count, 1) / count for one in work] for _, count, work in cases] for _ in range(99)
-        ]
-    for (name, count, _), costs in zip(cases, np.median(rounds, axis=0), strict=True):
-        rows.append([f"{name}, batch of {count}", *(f"{1e6 * cost:.1f}" for cost in costs)])
-    print_table(rows)
+        steps(1, ("Bridge",))
 
 
 def plain_costs(name: str) -> list[float]:
@@ -149,33 +105,5 @@ def start() -> None:
     print(f"From `import dtgym` to the first recording: {np.median(times):.2f} s")
 
 
-def footprint(count: int, total: int) -> list[float]:
-    """In a process of its own: seconds a step, and the peak megabytes after a tenth of `total` steps and after all."""
-
-    def peak() -> float:
-        # Linux's own figure, because getrusage would include the peak of the parent process.
-        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
-
-    step, calls = stepper("Bridge", count), -(-total // count // 10)
-    cost, early = seconds(step, calls, 1), peak()
-    seconds(step, 9 * calls, 1)
-    return [cost / count, early, peak()]
-
-
-def memory() -> None:
-    rows = [["BridgeTwin-v0", "step (µs)", "peak after a tenth (MB)", "peak at the end (MB)"]]
-    for count, total in ((256, 1_000_000), (2560, 1_000_000)):
-        cost, early, late = json.loads(subprocess.check_output([sys.executable, __file__, str(count), str(total)]))
-        rows.append([f"{count:,} envs, {total:,} steps", f"{1e6 * cost:.0f}", f"{early:.0f}", f"{late:.0f}"])
-    print_table(rows)
-
-
 if __name__ == "__main__":
-    if sys.argv[1:] and sys.argv[1].isdigit():
-        print(footprint(*map(int, sys.argv[1:])))
-    else:
-        parts = {part.__name__: part for part in (start, steps, stages, fallback, plain, memory)}
-        print(f"Kernels: {next(reversed(kernels.builds()), None)}\n")
-        for chosen in sys.argv[1:] or parts:
-            parts[chosen]()
-            print()
+    run_parts(start, steps, fine, fallback, plain)

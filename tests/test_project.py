@@ -1,7 +1,10 @@
 """The documentation's code runs, and its links lead somewhere."""
 
+import glob
 import re
 import runpy
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,18 +13,42 @@ import dtgym
 import dtgym.agents
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").rglob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
+# Added to the pages' commands, so that each takes seconds.
+SMALL = {
+    "build": "--quick",
+    "train": "--steps 2000",
+    "compare": "--episodes 2 --sensing sampled",
+    "worth": "--episodes 2 --crews 1 --instrumented 1 --sensing sampled",
+}
+SMALL_FLEET = "--set fleet.assets=6 --set fleet.steps=20"
 
 
 def blocks(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+    """Those in a `text` block are too long to run."""
+    return re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_code_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(page)), {})
-    assert capsys.readouterr().out
+def arguments(line):
+    """What a shell would give the command, and what makes it small."""
+    words = shlex.split(line, comments=True)
+    _, command, *rest = [path for word in words for path in sorted(glob.glob(word)) or [word]]
+    return [command, *rest, *SMALL.get(command, "").split(), *(SMALL_FLEET.split() if "bridge-fleet" in rest else [])]
+
+
+@pytest.mark.filterwarnings("ignore:.*--quick")
+@pytest.mark.parametrize("page", [ROOT / "README.md", *MANUAL], ids=lambda page: page.name)
+def test_code_in_the_docs_runs(page, cli, tmp_path, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    names, printed = {}, ""
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+            printed += capsys.readouterr().out
+        else:
+            printed += "".join(cli(*arguments(line)) for line in code.splitlines() if line.startswith("dtgym "))
+    assert printed
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
@@ -32,11 +59,16 @@ def test_examples_run(script, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-def test_the_footbridge_builds_and_runs(cli):
-    cli("build", ROOT / "examples/footbridge.toml", "--quick", "--out", "footbridge")
-    assert dtgym.load_structure("footbridge").units == ("m/s^2",) * 6
-    cli("simulate", "footbridge", "--out", "test.npz")
-    assert cli.json("monitor", "footbridge", "test.npz", "--journal", "j.db")["steps"][0]["status"] == "accepted"
+def test_the_example_with_strain_gauges_builds_and_is_monitored(cli):
+    cli("build", ROOT / "examples/strain-gauges.toml", "--quick", "--out", "slab")
+    assert dtgym.load_structure("slab").units == ("microstrain",) * 5
+    cli("simulate", "slab", "--out", "test.csv")
+    assert cli.json("monitor", "slab", "test.csv", "--journal", "j.db")["steps"][0]["status"] == "accepted"
+
+
+def test_the_example_of_a_field_fleet_runs(cli):
+    result = cli.json("run", ROOT / "examples/field-fleet.toml", "--agent", "do-nothing", "--lifetime", 5)
+    assert len(result["timeline"]) == 5
 
 
 def test_links_in_the_docs_lead_somewhere():

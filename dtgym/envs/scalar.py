@@ -22,18 +22,31 @@ Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 class AssetEnv(OnCore, AssetView, gym.Env[np.ndarray, Any]):
     """A structure that degrades at random, observed through its vibration recordings.
 
-    Observation: float32 (recordings, samples, sensors), in mm or m/s^2, newly simulated at the true damage.
-    Action: an index into `scenario.actions`.
-    Reward: the action's own reward, plus the weighted health of the true state that follows it.
-    Episode: starts undamaged, or as `options={"region": 3, "damage": 0.5}` says. It terminates after `lifetime` steps,
-    if one is given; `gym.make` truncates it at 100 steps or at a longer lifetime.
-    Info: `region`, `damage` and `state` are the truth, for scoring alone.
+    Observation:
+        float32 (recordings, samples, sensors), in each sensor's unit, newly simulated at the true damage with fresh
+        noise. The bridge's shape is (1, 600, 10), and the beam's (10, 200, 8).
+    Action:
+        An index into `scenario.actions`. Action 0 does nothing.
+    Reward:
+        The action's own reward, plus the weighted health of the true state that follows it.
+    Start:
+        Undamaged, or as `options={"region": 3, "damage": 0.5}` says. Under field conditions, each reset draws another
+        asset and its `baseline`.
+    End:
+        The episode terminates after `lifetime` steps, if one is given. `gym.make` truncates it after 100 steps, or
+        after a longer lifetime. A failure does not end it.
+    Info:
+        The same keys from `reset` and `step`, for scoring alone. `region`, `damage` and `state` are the truth.
+        `reward_control` and `reward_health` are the reward's parts. `cost` is 1 at or past the failure damage. Field
+        conditions, inspections and ranges of overrides add what they drew.
 
     Args:
         path: a built-in scenario's name, a built folder, or a scenario's TOML file.
         snr: signal variance over noise variance, for each sensor; by default the structure's own.
         lifetime: the number of steps after which the episode terminates.
         render_mode: "rgb_array" or "ansi".
+        overrides: changes to the scenario, such as `{"actions.PM.reward": -100}`. A pair `[lowest, highest]` is drawn
+            anew in each episode.
     """
 
     metadata = METADATA
@@ -98,9 +111,18 @@ class AssetEnv(OnCore, AssetView, gym.Env[np.ndarray, Any]):
 class TwinEnv(TwinView, AssetEnv):
     """The same structure, observed through its digital twin.
 
-    Observation: the float32 belief (S,); with a `lifetime`, the remaining share of life is appended.
-    Info: as `AssetEnv`, and `estimate`, the digital state that the network gave.
-    The other keywords (`network`, `confusion`, `sensing`, `device`) are those of `DigitalTwin`.
+    Its actions, reward, start and end are those of `AssetEnv`.
+
+    Observation:
+        With `belief="bins"`, the float32 probability (states,) of each digital state. With `belief="fine"`, a summary
+        (4 + regions,): the chance of damage, the expected damage, its spread, the chance of failure, and the chance of
+        damage in each region. With a `lifetime`, the share of life that is left is appended. All lie from 0 to 1.
+    Info:
+        That of `AssetEnv`, and the estimator's answer: its digital state `estimate`, `estimated_damage` and `spread`.
+
+    Args:
+        path, snr, lifetime, render_mode, overrides: as for `AssetEnv`.
+        twin: `belief`, `sensing`, `network`, `estimator`, `confusion` and `device`, as for `DigitalTwin`.
     """
 
     def __init__(

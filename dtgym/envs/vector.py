@@ -36,7 +36,7 @@ class AssetVectorEnv(OnCore, gym.vector.VectorEnv):
         autoreset_mode: a `gymnasium.vector.AutoresetMode` or its name; next-step by default.
         max_episode_steps: where episodes are truncated; None or -1 for never.
         threads: how many threads simulate; by default one for each core, up to eight.
-        path, snr, lifetime, render_mode: as for `AssetEnv`.
+        path, snr, lifetime, render_mode, overrides: as for `AssetEnv`.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -252,6 +252,6 @@ def thread_count(threads: int | None) -> int:
 
 
 class TwinVectorEnv(AssetVectorEnv):
-    """`num_envs` of `TwinEnv` in one process. It also takes `network`, `confusion`, `sensing` and `device`."""
+    """`num_envs` of `TwinEnv` in one process. It takes the keywords of both that and `AssetVectorEnv`."""
 
     has_twins = True

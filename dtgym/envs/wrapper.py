@@ -28,8 +28,7 @@ class DigitalTwin(
 ):
     """Turns an environment's recordings into a belief about damage, by a network and an exact Bayes filter.
 
-    Observation: the float32 belief (S,); with a lifetime, the remaining share of life is appended.
-    Info: the environment's, and `estimate`, the digital state that the network gave.
+    Its observation and `info` are those of `TwinEnv`.
 
     Args:
         env: an environment of recordings, such as `gym.make("dtshm/Bridge-v0")`, under any wrappers that keep their
