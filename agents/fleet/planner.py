@@ -15,7 +15,7 @@ from dtgym.twin.fine import STEP
 
 # The relaxed prices assume that a crew can always be hired. A real asset may have to wait, so it plans as if they
 # were higher. And a crew that rests is lost, so it goes out even for less than its price.
-MARKUP, RESERVE = 1.2, 0.5
+MARKUP, RESERVE = 1.5, 0.4
 
 
 def believed_prices(scenario: Scenario, fleet: FleetSpec) -> np.ndarray:

@@ -77,9 +77,10 @@ def assemble(
             f"its clock is uneven, so it was resampled from its stamps to their mean rate of {rate:g} Hz, "
             "by cubic splines"
         )
-        return Recording(
-            np.column_stack([resampled(stamps, each.values, even) for each in channels]), names, units, rate
-        )
+        if not (stamped := ~np.isnan(stamps)).all():
+            note(f"{np.count_nonzero(~stamped):,} rows have no time, and were passed over")
+        signals = [resampled(stamps[stamped], each.values[stamped], even) for each in channels]
+        return Recording(np.column_stack(signals), names, units, rate)
     positions = grid.positions if grid else np.arange(len(channels[0].values))
     check_values((int(positions[-1]) + 1) * len(channels))
     values = np.full((positions[-1] + 1, len(channels)), np.nan)
@@ -131,9 +132,10 @@ def _uneven_clock(times: list[Column]) -> tuple[Floats, tuple[Floats, float]] | 
     if len({time.name for time in clocks}) < len(clocks):  # each channel has its own
         return None
     for time in clocks:
-        scale = _stated_scale(time) or (1.0 if np.median(np.diff(time.values)) < 0.5 else None)
-        stamps = (time.values - time.values[0]) * (scale or np.nan)
-        if even := even_clock(stamps):
+        stamped = ~np.isnan(time.values)
+        scale = _stated_scale(time) or (1.0 if np.median(np.diff(time.values[stamped])) < 0.5 else None)
+        stamps = (time.values - time.values[stamped.argmax()]) * (scale or np.nan)
+        if stamped.mean() >= 0.9 and (even := even_clock(stamps[stamped])):
             return stamps, even
     return None
 

@@ -30,6 +30,7 @@ _COUNTER = re.compile(
 _DATE = re.compile(r"date|datum|day|month|year")
 _REMARK = re.compile(r"comments?|notes?|remarks?|kommentar|bemerkung")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")  # as East Asian keyboards type them
 _AFTER_COMMA = re.compile(r"(.+), +(\S+)")
 _SERIAL_NUMBERS = re.compile(r" \(LGR S/N: [^()]*\)$")  # HOBO's loggers add them to "Gap, mm"
 _EVENT = re.compile(
@@ -44,7 +45,7 @@ def split_unit(label: str) -> tuple[str, str]:
     if len(label) > 200:
         return label, ""
     label = _SERIAL_NUMBERS.sub("", label)
-    if match := _BRACKETED.fullmatch(label):
+    if match := _BRACKETED.fullmatch(label.translate(_WIDE_BRACKETS)):
         return match[1], (match[2] or match[3] or "").strip()
     if (match := _SUFFIXED.fullmatch(label)) and match[2].lower() in SECONDS and role(match[1], "") == "time":
         return match[1], match[2]

@@ -117,3 +117,25 @@ def test_inspect_shows_what_was_understood(cli):
     shown = cli("inspect", SAMPLES / "catman.txt")
     assert "5 samples at 25 Hz" in shown and "',' as the decimal mark" in shown and "overflow markers" in shown
     assert "from 1 to 1" in cli.error("inspect", SAMPLES / "catman.txt", "--recording", 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("hobo.csv", '"#"', "#"),
+        ("phone.csv", "(m/s^2)", "\uff08m/s^2\uff09"),
+        ("two-channels.uff", "\n", " \n"),
+    ],
+)
+def test_a_loggers_file_reads_the_same_once_it_has_been_saved_again(read, name, old, new):
+    text = (SAMPLES / name).read_text()
+    assert old in text and read(text.replace(old, new)) == read_recording(SAMPLES / name)
+
+
+def test_an_uneven_clock_may_lack_a_stamp(read):
+    times = np.cumsum(np.random.default_rng(0).choice([0.008, 0.011], 60))
+    rows = [f"{time:.3f},{2 * time:.3f}" for time in times - times[0]]
+    rows[20] = "," + rows[20].partition(",")[2]
+    found = read("\n".join(["time [s],a [g]", *rows]))
+    np.testing.assert_allclose(found.values[:, 0], 2 * np.arange(len(found.values)) / found.rate, atol=1e-9)
+    assert any("1 rows have no time" in note for note in found.notes)

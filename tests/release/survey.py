@@ -29,6 +29,10 @@ COMMAND_LINES = [
     "monitor tiny pass.csv --journal journal.sqlite",
     "train tiny --algo a2c --steps 2560",
     "compare tiny --agent oracle --episodes 2",
+    "inspect pass.csv",
+    "fit tiny --sensing sampled",
+    "run tiny --set fleet.assets=3 --set fleet.steps=5",
+    "worth tiny --set fleet.assets=3 --set fleet.steps=5 --crews 1 --instrumented 1 --episodes 2",
 ]
 
 
@@ -39,14 +43,15 @@ def registration(env_id):
 
 def episode(env_id):
     """A seeded episode in which every action occurs, and the start of the next, unseeded one."""
-    env = gym.make(env_id, **({"path": SAMPLES / "format-1/tiny"} if "Custom" in env_id else {}))
+    options = {"path": SAMPLES / "format-1/tiny"} if "Custom" in env_id else {}
+    env = gym.make(env_id, **options, **({"assets": 4} if "Fleet" in env_id else {}))
     observation, info = env.reset(seed=7)
-    columns = {}
+    columns, actions = {}, len(env.unwrapped.scenario.actions)
     for step in range(110):
-        action = step // 12 % env.action_space.n if step % 12 == 11 else 0
-        observation, reward, terminated, truncated, info = env.step(action)
+        action = step // 12 % actions if step % 12 == 11 else 0
+        observation, reward, terminated, truncated, info = env.step(np.full(env.action_space.shape, action))
         for name, value in {"reward": reward, "terminated": terminated, "truncated": truncated, **info}.items():
-            columns.setdefault(name, []).append(value)
+            columns.setdefault(name, []).append(np.sum(value).item() if np.ndim(value) else value)
         if step % 27 == 0:
             sample = observation if observation.ndim == 1 else observation[-1, 30:33]
             columns.setdefault("observation", []).append(sample.ravel().tolist())
@@ -58,16 +63,17 @@ def episode(env_id):
 def returns(case):
     """Those of four episodes, for a case such as "bridge dtshm/BridgeTwin-v0 ppo"."""
     scenario, env_id, name = case.split()
-    lifetime = 100 if name in ("ppo-lifetime", "finite-horizon") else None
+    lifetime = 100 if name.endswith(("-lifetime", "finite-horizon")) else None
     agent = dtgym.agents.load_agent(name, scenario)
     return dtgym.agents.evaluate(agent, env_id, 4, seed=3, lifetime=lifetime).returns.tolist()
 
 
 def agent_cases():
-    planners = ["vi", "qmdp", "adaptive", "finite-horizon", "do-nothing", "random", "interval", "threshold", "oracle"]
-    for scenario, name in (("bridge", "Bridge"), ("beam", "Beam"), ("beam-two-actions", "BeamTwoActions")):
-        shipped = sorted(path.stem for path in (ROOT / "envs_data" / scenario / "agents").glob("*.safetensors"))
-        yield from (f"{scenario} dtshm/{name}Twin-v0 {agent}" for agent in planners + shipped)
+    """The agents that ship as weights, for one asset."""
+    for path in sorted((ROOT / "envs_data").glob("*/agents/*.safetensors")):
+        scenario, twin = path.parents[1].name, "" if path.stem.endswith("recordings") else "Twin"
+        if "fleet" not in scenario:
+            yield f"{scenario} dtshm/{scenario.title().replace('-', '')}{twin}-v0 {path.stem}"
 
 
 def parameters(function):
@@ -78,14 +84,14 @@ def parameters(function):
     ]
 
 
-def signatures():
-    """Those of the public names, of the objects that they give, and of those objects' methods."""
+def public_objects():
+    """The public names, and the classes of what they give."""
     found = {
         f"{package}.{name}": getattr(importlib.import_module(package), name)
         for package in PUBLIC_PACKAGES
         for name in importlib.import_module(package).__all__
     }
-    for env_id in ("dtshm/Bridge-v0", "dtshm/BridgeTwin-v0"):
+    for env_id in ("dtshm/Bridge-v0", "dtshm/BridgeTwin-v0", "dtshm/BridgeFleet-v0"):
         for entry_point in registration(env_id)[:2]:
             found[entry_point] = gym.envs.registration.load_env_creator(entry_point)
     twin, agent = gym.make("dtshm/BridgeTwin-v0").unwrapped, dtgym.agents.load_agent("vi", "bridge")
@@ -93,9 +99,14 @@ def signatures():
     found |= {"Scenario": type(twin.scenario), "Structure": type(dtgym.load_structure("bridge"))}
     found["Forecast"] = type(twin.forecast(agent.policy))
     found["Evaluation"] = type(dtgym.agents.evaluate(agent, "dtshm/BridgeTwin-v0", 1, sensing="perfect"))
+    fine = gym.make("dtshm/BridgeTwin-v0", belief="fine").unwrapped
+    return found | {"FineBelief": type(fine.fine_belief), "Diagnoser": type(dtgym.load_estimator("bridge"))}
 
+
+def signatures():
+    """Those of the public objects, and of their methods."""
     result = {}
-    for name, value in found.items():
+    for name, value in public_objects().items():
         is_error = inspect.isclass(value) and issubclass(value, Exception)
         result[name] = parameters(value) if callable(value) and not is_error else []
         for member, method in inspect.getmembers(value) if inspect.isclass(value) else ():
@@ -106,13 +117,10 @@ def signatures():
 
 
 def modules():
-    """Each module's own functions and classes."""
+    """Where each public object is defined."""
     result = {}
-    for folder, prefix in (("dtgym", ()), ("agents", ("dtgym",)), ("train", ("dtgym",))):
-        for path in sorted((ROOT / folder).rglob("*.py")):
-            name = ".".join((*prefix, *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(".__init__")
-            members = vars(importlib.import_module(name)).items()
-            result[name] = [key for key, value in members if key[0] != "_" and getattr(value, "__module__", "") == name]
+    for value in public_objects().values():
+        result.setdefault(value.__module__, []).append(value.__name__)
     return result
 
 
@@ -152,11 +160,14 @@ def rounded(value):
 
 
 def survey():
-    ids = [env_id for env_id in gym.registry if env_id.startswith("dtshm/")]
+    """Episodes and returns that an earlier release has recorded are not recorded again."""
+    earlier = [json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")]
+    known = {key for release in earlier for part in ("episodes", "returns") for key in release[part]}
+    ids = [env_id for env_id in gym.registry if env_id.startswith("dtshm/") and env_id not in known]
     return {
         "registrations": {env_id: registration(env_id) for env_id in ids},
         "episodes": {env_id: episode(env_id) for env_id in ids},
-        "returns": {case: returns(case) for case in agent_cases()},
+        "returns": {case: returns(case) for case in agent_cases() if case not in known},
         "signatures": signatures(),
         "modules": modules(),
         "flags": flags(),

@@ -104,3 +104,20 @@ def test_pickle_is_never_loaded(tiny):
     np.savez(tiny / "reduced.npz", meta=np.array([{"format": 1}], object))
     with pytest.raises(dtgym.DtgymError, match="allow_pickle"):
         dtgym.load_structure(tiny)
+
+
+def test_a_field_twin_its_baseline_and_a_fine_agent_still_open(cli, folder):
+    shutil.copytree(STORED.with_name("format-1-field"), folder, dirs_exist_ok=True)
+    expected = json.loads((folder / "expected-field.json").read_text())
+    with np.load("field-export.npz") as steps, np.load("baseline-field-export.npz") as baseline:
+        found = dtgym.load_estimator("tiny-field", baseline=baseline["recordings"])(steps["recordings"])
+    np.testing.assert_allclose([found.region, found.damage, found.spread], expected["estimates"], atol=1e-4)
+
+    monitored = cli.json("monitor", "tiny-field", "field-export.npz", "--journal", "field.sqlite")
+    assert monitored["baseline_steps"] == 2 and {step["status"] for step in monitored["steps"]} == {"duplicate"}
+    np.testing.assert_allclose([step["belief"] for step in monitored["steps"]], expected["beliefs"], atol=1e-9)
+
+    world = {"path": "tiny", "sensing": "perfect", "overrides": expected["overrides"]}
+    agent = load_agent("fine-run", dtgym.load_scenario("tiny", overrides=expected["overrides"]))
+    assert evaluate(agent, "dtshm/CustomTwin-v0", 3, **world).returns == pytest.approx(expected["returns"])
+    assert storage.read(folder / "worth.json", "worth").meta["points"][0]["crews"] == 1

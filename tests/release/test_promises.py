@@ -38,7 +38,7 @@ def test_entry_points_stay_registered_and_importable(key, expected):
 def test_a_seeded_episode_stays_the_same(key, expected):
     columns = survey.episode(key)
     for name, values in expected.items():
-        if name == "observation":  # float32, and rounded differently by each build of the kernels
+        if name in ("observation", "estimated_damage", "spread"):  # float32, which each build rounds differently
             np.testing.assert_allclose(columns[name], values, atol=2e-4 * np.abs(values).max())
         else:
             np.testing.assert_allclose(columns[name], values, rtol=1e-7, err_msg=name)

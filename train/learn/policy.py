@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import A2C, DQN, PPO
@@ -42,6 +43,17 @@ class ScaledRewards(VecEnvWrapper):
         return observations, (rewards - self._centre) / self._scale, ended, infos
 
 
+class UnevenActions(gym.spaces.Discrete):
+    """Actions that are sampled by these odds. DQN explores by sampling its action space."""
+
+    def __init__(self, odds: np.ndarray, seed: int) -> None:
+        super().__init__(len(odds), seed=seed)
+        self._thresholds = odds.cumsum()[:-1] / odds.sum()
+
+    def sample(self, mask: Any = None, probability: Any = None) -> np.int64:
+        return self._thresholds.searchsorted(self.np_random.random())
+
+
 def make_model(job: Job, scenario: Scenario, seed: int, typical_reward: float, threads: int | None) -> BaseAlgorithm:
     recipe = job.recipe
     # Networks this small are quicker on the CPU, so only an explicit "cuda" moves them.
@@ -69,7 +81,9 @@ def make_model(job: Job, scenario: Scenario, seed: int, typical_reward: float, t
         )
     except (TypeError, ValueError, AssertionError) as error:
         raise DtgymError(f"the recipe's {job.algorithm}.settings do not suit Stable-Baselines3: {error}") from None
-    if recipe.repair_odds and job.algorithm != "dqn":
+    if recipe.repair_odds and job.algorithm == "dqn":
+        model.action_space = UnevenActions(np.where(scenario.needs_crew, recipe.repair_odds, 1.0), seed)
+    elif recipe.repair_odds:
         with torch.no_grad():
             model.policy.action_net.bias[torch.from_numpy(scenario.needs_crew)] = math.log(recipe.repair_odds)
     model.set_logger(Logger(None, []))

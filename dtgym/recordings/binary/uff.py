@@ -34,6 +34,8 @@ def read_uff(data: bytes) -> Recording:
     note("it is a universal file (UFF)")
     if not data.rstrip(b" \r\n\x00\x1a").endswith(b"-1"):
         raise DtgymError("is cut off: its last dataset has no closing -1; copy or save it again")
+    if not re.search(rb"(?m)^ {4}58b", data):  # pyuff would miss the end of a dataset whose line an editor has padded
+        data = re.sub(rb"(?m)^ {4}-1 +(?=\r?$)", b"    -1", data)
     with tempfile.TemporaryDirectory() as folder, damaged("UFF"):  # pyuff reads only real files
         (path := Path(folder, "copy.uff")).write_bytes(data)
         file = pyuff.UFF(str(path))

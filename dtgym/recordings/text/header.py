@@ -103,7 +103,7 @@ def _is_names(line: Line, cells: list[str], layout: Layout, used: int) -> bool:
     words = [cell for cell in cells if cell]
     if not used <= count <= layout.width or len(words) < used / 2 or states_rate(line.text):
         return False
-    commented = is_comment(line.text) and not line.text.startswith('"#"')  # that is the name of a counter
+    commented = is_comment(line.text) and cells[0] != "#" and not line.text.startswith('"#"')  # a counter's name
     if (commented or layout.delimiter in (SPACES, WHOLE_LINE)) and _SETTING.search(line.text):
         return False
     if commented and not all(any(map(str.isalnum, word)) or word == "#" for word in words):
