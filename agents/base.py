@@ -95,7 +95,7 @@ class Agent(ABC):
 
     def _life(self, batch: np.ndarray) -> np.ndarray:
         if batch.shape[1] == self._size:
-            raise DtgymError("this agent needs the remaining share of life; give the environment a lifetime")
+            raise DtgymError("this agent needs the share of life left; give the environment a lifetime (--lifetime)")
         return batch[:, -1]
 
     @abstractmethod

@@ -1,5 +1,7 @@
 """The planner of one asset, on the fine belief."""
 
+import math
+import warnings
 from numbers import Real
 
 import numpy as np
@@ -34,6 +36,7 @@ class FinePlanner(Agent):
         super().__init__(scenario)
         self.lifetime, self.risk = lifetime, checked_risk(risk)
         self._horizon, kind = lifetime, SensedPlan if scenario.spec.scenario.sensors else BlindPlan
+        self._last_life = 0.0
         with single_threaded:
             self._plan: Plan = kind(scenario, twin_law(scenario), np.zeros(_LONG), risk)
 
@@ -48,11 +51,23 @@ class FinePlanner(Agent):
     def begin(self, horizon: int, rng: np.random.Generator) -> None:
         self._horizon = horizon
 
+    def _check_lifetime(self, life: float) -> None:
+        """The share of life that the first step takes tells the environment's lifetime."""
+        lifetime = round(1 / (1 - life)) if self._last_life == 1 and life < 1 else None
+        if lifetime and not math.isclose(lifetime, self._horizon or 0, rel_tol=1e-3):
+            warnings.warn(
+                f"this planner plans for {self._horizon} steps, but the environment's lifetime seems to be {lifetime}; "
+                "give load_agent the environment, or that lifetime=",
+                stacklevel=4,
+            )
+        self._last_life = life
+
     def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
         left = np.full(len(batch), _LONG)
         if batch.shape[1] > self._size:
             if self._horizon is None:
                 raise DtgymError("this environment has a lifetime; give the planner the same lifetime=")
+            self._check_lifetime(self._life(batch).item(0))
             left = np.rint(self._life(batch) * self._horizon).astype(int)
         elif self.lifetime:
             left = self.lifetime - ages % self.lifetime

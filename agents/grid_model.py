@@ -38,7 +38,7 @@ class GridModel:
         # Damage starts in any region alike, and stays in its group.
         share = np.append(1, self._grouping.mean(axis=0)[self.group[1:]])
         reach = np.where(self.rank[:, None] == 0, share, (self.group[:, None] == self.group) | (self.rank == 0))
-        by_rank = np.stack([law.faster(factor).tables(self.damages) for factor in self.factors], axis=1)
+        by_rank = law.tables_by_growth(self.damages, fleet.growth.factors)
         self.tables = by_rank[..., self.rank[:, None], self.rank] * reach
 
         self.damage = np.append(0, self.damages)[self.rank]

@@ -39,7 +39,8 @@ class LearnedAgent(Agent):
         if (meta["actions"], meta["states"]) != (list(scenario.actions), len(scenario.state_region)):
             raise DtgymError(f"{path}: it was trained on {meta['scenario']!r}, whose actions or states differ")
         if meta.get("fleet", False) != bool(scenario.spec.scenario.fleet):
-            raise DtgymError(f"{path}: it was trained on {meta['scenario']!r}, and only one of the two is a fleet")
+            kinds = "a fleet, and not on one asset" if meta.get("fleet") else "one asset, and not on a fleet"
+            raise DtgymError(f"{path}: it was trained on {kinds}")
         if meta.get("bin_edges", edges := scenario.bin_edges.tolist()) != edges:
             warnings.warn(f"{path} was trained with the bin edges {meta['bin_edges']}, not {edges}", stacklevel=2)
         agent = cls(scenario, stored.arrays, meta["discount"], meta.get("belief", "bins"))

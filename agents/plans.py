@@ -9,6 +9,7 @@ from dtgym.twin.fine import STEP
 from dtgym.twin.summary import gaussian_ranks
 
 _POINTS, _READINGS = 400, 12
+_PENALTY = 1e12  # finite, since an asset that gets no crew must still take the least risky of the other actions
 
 
 class SensedPlan:
@@ -60,13 +61,12 @@ class BlindPlan:
             for action, (beliefs, chances) in enumerate(zip(after, readings, strict=True)):
                 best = (beliefs.reshape(-1, beliefs.shape[2]) @ onward.T).argmax(axis=1).reshape(_POINTS, -1)
                 choices, place = np.unique(best, axis=0, return_inverse=True)
+                place = place.ravel()
                 later = np.einsum("crs,rs->cs", onward[choices], chances).reshape(len(choices), *model.start.shape)
-                own = model.rewards[action] + (later.swapaxes(0, 1) @ model.tables[action].swapaxes(1, 2)).swapaxes(
-                    0, 1
-                )
+                own = model.rewards[action] + np.einsum("hst,cht->chs", model.tables[action], later, optimize=True)
                 lines.append((own - price * model.needs_crew[action]).reshape(len(choices), -1).astype(np.float32))
-                values.append(np.einsum("ps,ps->p", points, lines[-1][place.ravel()]))
-                places.append(place.ravel())
+                values.append(np.einsum("ps,ps->p", points, lines[-1][place]))
+                places.append(place)
             winner = np.where(allowed, values, -np.inf).argmax(axis=0)
             onward = np.vstack([lines[a][np.unique(places[a][winner == a])] for a in range(len(lines))])
             self._lines.append(lines)
@@ -104,11 +104,12 @@ Plan = SensedPlan | BlindPlan
 
 
 def judged(plan: Plan, summaries: np.ndarray, left: np.ndarray, risk: float | None) -> np.ndarray:
-    """The values (n, A) of the actions, with `left` (n,) steps to go. One that is too risky has minus infinity."""
+    """The values (n, A) of the actions, with `left` (n,) steps to go. The too risky ones rank last, by risk."""
     beliefs = plan.model.beliefs(summaries).reshape(len(summaries), -1)
     values = np.empty((len(beliefs), len(plan.model.tables)))
     for steps in np.unique(left).tolist():
         values[left == steps] = plan.action_values(beliefs[left == steps], steps)
     if risk is None:
         return values
-    return np.where(within_risk(beliefs @ plan.model.failures.reshape(values.shape[1], -1).T, risk, 1), values, -np.inf)
+    failures = beliefs @ plan.model.failures.reshape(values.shape[1], -1).T
+    return np.where(within_risk(failures, risk, 1), values, values - _PENALTY * (1 + failures))

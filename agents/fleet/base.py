@@ -1,5 +1,6 @@
 """What the agents of a fleet have in common."""
 
+import warnings
 from abc import abstractmethod
 
 import numpy as np
@@ -47,6 +48,12 @@ class FleetAgent(Agent):
 
     def _act(self, batch: np.ndarray, ages: np.ndarray) -> np.ndarray:
         rows = batch.reshape(len(batch), -1, self._size + 2)
+        if rows.shape[1] != self.fleet.assets and not self.blind:
+            warnings.warn(
+                f"this agent was made for {self.fleet.assets} assets, and still takes the {rows.shape[1]} that it sees "
+                f"to have crews={self.fleet.crews}; give load_agent the environment, so that it knows the fleet",
+                stacklevel=3,
+            )
         self._resize(assets=rows.shape[1])
         left = np.rint(rows[:, 0, LIFE] * self.fleet.steps).astype(int).clip(1, self.fleet.steps)
         return self._choose(rows, left)

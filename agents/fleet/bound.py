@@ -5,6 +5,8 @@ plans alone. Its value, plus what the real crews could earn at those prices, is 
 whatever the prices are (Lagrange's relaxation). So the prices that make it least give the best such bound.
 """
 
+import warnings
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -22,6 +24,8 @@ def upper_bound(scenario: Scenario) -> float:
     """No policy's expected return for each asset is above this. It uses the true process."""
     fleet, truth = scenario.spec.scenario.fleet, TrueProcess.of(scenario)
     assert fleet
+    if scenario.spec.ranges:
+        warnings.warn("the bound takes each range at its middle, so it is no true bound", stacklevel=2)
     with single_threaded:
         prices = crew_prices(GridModel(scenario, truth, _SEARCH_STEP), fleet)
         return relaxed_value(GridModel(scenario, truth, _FINAL_STEP), fleet, prices)

@@ -29,12 +29,15 @@ class AlonePlanner(FleetAgent):
 
     def __init__(self, scenario: Scenario, risk: float | None = None) -> None:
         super().__init__(scenario)
-        self.risk = checked_risk(risk)
+        self.risk, self._planned_for = checked_risk(risk), (0, 0, 0)
         self._prepare()
 
     def _prepare(self) -> None:
-        self._plans: dict[bool, Plan] = {}
-        self._prices: np.ndarray | None = None
+        sizes = (self.fleet.assets, self.fleet.crews, self.fleet.steps)  # who has sensors makes no difference
+        if sizes != self._planned_for:
+            self._planned_for = sizes
+            self._plans: dict[bool, Plan] = {}
+            self._prices: np.ndarray | None = None
 
     def _find_prices(self) -> np.ndarray:
         return np.zeros(self.fleet.steps)
@@ -71,4 +74,5 @@ class FleetPlanner(AlonePlanner):
         return MARKUP * believed_prices(self.scenario, self.fleet)
 
     def _choose(self, rows: np.ndarray, left: np.ndarray) -> np.ndarray:
-        return self._send_crews(self._values(rows, left), (RESERVE - 1) * self.prices[left - 1, None])
+        least_gain = -(1 - RESERVE) * self.prices[left - 1, None]  # the values already include the whole price
+        return self._send_crews(self._values(rows, left), least_gain)

@@ -73,7 +73,7 @@ class Assets:
         """Apply an action to each of these assets, and give their rewards."""
         self.age[rows] = age = self.age[rows] + 1
         numbers, in_block = self.numbers[rows], age % BLOCK
-        if np.count_nonzero(in_block) < len(in_block):
+        if not in_block.all():
             self._draw_block(numbers[in_block == 0])
         draws, laws = self._draws[numbers, in_block].T, numbers * len(self.scenario.actions) + actions
         region, damage = self._degrade(self.region[rows], self.damage[rows], laws, draws)

@@ -51,7 +51,8 @@ class SampledDamage:
         assets, numbers = self._assets, self._assets.numbers[rows]
         region, damage, width = assets.region[rows], assets.damage[rows], self._widths[assets.region[rows]]
         first, end = self._firsts[region], self._firsts[region] + self._counts[region]
-        lowest = np.minimum(np.maximum(self._order.searchsorted(region + damage) - width // 2, first), end - width)
+        nearest = self._order.searchsorted(region + damage)
+        lowest = (nearest - width // 2).clip(first, end - width)
         like = self._outcomes[lowest + (assets.sensing_draw[rows] * width).astype(int)]
         error = like.estimated_damage - like.true_damage
         if self._persistence:

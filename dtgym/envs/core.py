@@ -99,9 +99,7 @@ class Core:
 
     def _warn_of_other_noise(self, sensing: str) -> None:
         snr, built_for = self.recorder.snr, self.physics.spec.recording.snr
-        cause = (
-            f"its confusion matrix was measured at snr={built_for:g}; pass confusion=, or an estimator= to be measured"
-        )
+        cause = f"its confusion matrix was measured at snr={built_for:g}; pass an estimator=, which is measured anew"
         if sensing == "sampled" and snr != built_for:
             warnings.warn(f"sampled sensing ignores snr: {cause}", stacklevel=2)
         elif sensing == "recordings" and snr < built_for:

@@ -46,7 +46,7 @@ class FleetCore(Core):
             raise DtgymError("a fleet's belief is always 'fine'")
         given = {_SIZES[name]: options.plain(value) for name, value in sizes.items() if value is not None}
         changes = dict(load_scenario(path, overrides=overrides).spec.overrides) if path and overrides else {}
-        if clash := sorted(key for key in given if changes.get(key, given[key]) != given[key]):
+        if clash := sorted(key for key in given if key in changes and changes[key] != given[key]):
             raise DtgymError(f"{clash[0]} is given twice: as a keyword, and in overrides")
         super().__init__(path, count, snr, None, threads, twin, changes | given)
         self.lifetime, fleet = self.fleet.steps, self.fleet

@@ -53,6 +53,8 @@ def parallel_env(env_id: str = "dtshm/BridgeFleet-v0", **env_kwargs: Any) -> "Fl
     from dtgym.envs.fleet import FleetEnv
     from dtgym.envs.parallel import FleetParallelEnv
 
+    if "max_episode_steps" in env_kwargs:
+        raise DtgymError("parallel_env takes no max_episode_steps; give lifetime= for the episode's length")
     fleet = gym.make(env_id, **env_kwargs).unwrapped
     if not isinstance(fleet, FleetEnv):
         raise DtgymError(f"parallel_env takes a fleet's id, such as 'dtshm/BridgeFleet-v0'; got {env_id!r}")

@@ -1,5 +1,7 @@
 """Where the truth meets the twin: through recordings and inspections, or by a shortcut that skips the recordings."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dtgym.asset import shortcuts
@@ -26,6 +28,8 @@ class Sensing:
         elif twins.sensing == "sampled":
             self._sampler = shortcuts.SampledStates(self.assets, rates_of(twins.confusion))
         self._commissions = isinstance(recorder, FieldRecorder)
+        # What a user's wrappers do to each step's recordings, in order. A baseline passes through the same.
+        self.transforms: list[Callable[[np.ndarray], np.ndarray]] = []
 
     def update(self, rows: Rows, recordings: np.ndarray | None = None) -> None:
         """Tell the twins the last action and what followed. `recordings` replace those that would be simulated."""
@@ -57,7 +61,10 @@ class Sensing:
         elif isinstance(recorder, FieldRecorder) and self.twins.sensing == "recordings" and reader.baseline_steps:
 
             def commission_one(number: int) -> None:
-                reader.commission(np.array([number]), recorder.baseline(number)[None])
+                baseline = recorder.baseline(number)
+                for transform in self.transforms:
+                    baseline = np.array([transform(step) for step in baseline], np.float32)
+                reader.commission(np.array([number]), baseline[None])
 
             run_all(commission_one, numbers.tolist(), recorder.threads if reader.thread_safe else 1)
 

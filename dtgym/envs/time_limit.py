@@ -4,12 +4,15 @@ import inspect
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 EPISODE_STEPS = 100
 
 
 class _DefaultLimit(int):
     """The limit that the ids are registered with. Its type tells it from a limit of 100 that a user asks for."""
+
+    dtype = np.dtype(np.int64)  # Gymnasium 1.2 asks NumPy whether a Box's bound is of an integer type
 
 
 DEFAULT_LIMIT = _DefaultLimit(EPISODE_STEPS)

@@ -8,7 +8,7 @@ from dtgym.envs.world import make_recorder
 from dtgym.problem.estimates import Estimate
 from dtgym.problem.laws import Law
 from dtgym.problem.scenario import Scenario
-from dtgym.spec.scenario import Change, Degrade, Repair
+from dtgym.spec.scenario import Action, Change, Degrade, Mend, Operate, Repair
 from dtgym.support import storage
 from dtgym.support.batches import ALL
 from dtgym.support.threads import cores, single_threaded
@@ -32,10 +32,16 @@ def twin_effects(scenario: Scenario) -> list[Effect]:
         if action.kind == "renew":
             effects.append(None)
             continue
-        old = before.get(action.name)
-        stale = old and old.kind != "renew" and old.truth != action.truth and old.model.fine == action.model.fine
-        effects.append(action.model.fine if action.model.fine and not stale else _fitted_effects(scenario)[number])
+        usable = action.model.fine and not _is_stale(action, before.get(action.name))
+        effects.append(action.model.fine if usable else _fitted_effects(scenario)[number])
     return effects
+
+
+def _is_stale(action: Operate | Mend, before: Action | None) -> bool:
+    """Whether overrides have changed the action's truth, and left its stored effect as it was."""
+    if before is None or before.kind == "renew":
+        return False
+    return before.truth != action.truth and before.model.fine == action.model.fine
 
 
 def _fitted_effects(scenario: Scenario) -> list[Effect]:

@@ -82,6 +82,8 @@ class DigitalTwin(
             raise DtgymError("Autoreset cannot see a lifetime that is set above it; give lifetime= to gym.make")
         time_limit.lift_below(env, self._lifetime)
         self._sensing = self.core.make_sensing(**twin)
+        observing = [each for each in reversed(below) if isinstance(each, gym.ObservationWrapper)]
+        self._sensing.transforms = [each.observation for each in observing]
         self.twins = self._sensing.twins
         self.settings = {**self.core.settings, **twin, "lifetime": self._lifetime}
         self.observation_space = self.twins.space(self._lifetime)

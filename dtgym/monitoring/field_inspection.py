@@ -28,9 +28,8 @@ def inspect_in_field(fitter: AssetFitter, readings: np.ndarray, rate: float, hea
         fit = fitter.fit(passage.values, passage.starts, used & living, pace, healthy)
         # A gain can always be fitted. One that is far from what is known of it counts as a misfit.
         strange_gain = limit * (fit.surprise[fitter.unknowns.gains] / SURPRISE) ** 2
-        return replace(
-            fit, misfit=np.where(living, np.maximum(fit.misfit, np.where(strange_gain > limit, strange_gain, 0)), 0)
-        )
+        strange_gain[strange_gain <= limit] = 0
+        return replace(fit, misfit=np.where(living, np.maximum(fit.misfit, strange_gain), 0))
 
     living = ~passage.dead
     fit = refit(living)

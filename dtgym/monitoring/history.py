@@ -82,7 +82,8 @@ class Replay:
     def _filter(self, outcomes: Outcomes, count: int) -> Beliefs:
         if self._law:
             return FineBeliefs(self.scenario, self._law, outcomes, count)
-        return BinBeliefs(self.scenario, outcomes.confusion(self.scenario), count)
+        confusion = outcomes.confusion(self.scenario)
+        return BinBeliefs(self.scenario, confusion, count, lasting_error=outcomes.lasting_error())
 
 
 def fit_on_journals(scenario: Scenario, paths: Sequence[Path]) -> tuple[list[Effect], Moves]:

@@ -79,4 +79,5 @@ def _whole_structure(fitter: Fitter, passage: Passage, plain: Fit) -> tuple[Asse
     matters = changed.region != plain.region or abs(changed.damage - plain.damage) > _OTHER_DAMAGE
     # Any one of a step's recordings flags the step, so they share its chance of a false alarm.
     limit = -ndtri(_FALSE_ALARMS[matters] / fitter.physics.shape[0] / 2)
-    return changed if abs(np.log(stiffness)) > limit * spread else None, stiffness
+    is_clear = abs(np.log(stiffness)) > limit * spread
+    return (changed if is_clear else None), stiffness

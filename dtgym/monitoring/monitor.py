@@ -143,6 +143,8 @@ class Monitor:
             reasons = [f"{name}: {fault}" if len(step) > 1 else fault for name, fault in faults]
             if len(set(digests)) < len(digests):
                 reasons.append("the same recording is given twice within one step")
+            if self.baseline and set(digests) & set(self.baseline.digests):
+                reasons.append("it is part of the baseline, and so no new step")
             if reasons:
                 last = self.journal.flag(files, reasons[0])
                 outcomes.append(Outcome(files, "flagged", last, reasons[0], fits[0] if fits else None))

@@ -41,6 +41,8 @@ class Physics:
             if source.owner.name == SPEC_FILE
             else f"give the folder that `dtgym build` makes of {source.owner.name}"
         )
+        if source.owner.name != SPEC_FILE and not (self.folder / "reduced.npz").exists():
+            raise DtgymError(f"{source.owner} is not built; {remedy}")
         stored = storage.read(self.folder / "reduced.npz", "reduced", remedy)
         if stored.meta.get("structure") != source.structure_hash:
             raise DtgymError(f"{source.path}: [structure] has changed since {self.folder} was built; run `dtgym build`")

@@ -38,10 +38,8 @@ def history_figure(scenario: Scenario, history: History, policy: np.ndarray, fir
             axes.plot(
                 steps, np.where(history.region == region, 100 * history.damage, np.nan), ".-", color=TRUTH, ms=3, lw=1
             )
-        ideal = policy[scenario.state(history.region, history.damage)]
-        rows[-1].step(
-            steps, ideal, where="mid", color=TRUTH, lw=1, zorder=1.5, label="ideal action (policy on the true bin)"
-        )
+        on_true_bin = policy[scenario.state(history.region, history.damage)]
+        rows[-1].step(steps, on_true_bin, where="mid", color=TRUTH, lw=1, zorder=1.5, label="policy on the true bin")
     figure.legend(loc="outside upper center", ncols=3)
     return _finish(figure, rows, mesh, "belief", "step")
 

@@ -35,8 +35,8 @@ def fleet_figure(history: FleetHistory, with_sensors: int, steps: int, most_dama
         if 0 < with_sensors < assets:
             axes.axhline(with_sensors - 0.5, color="black", lw=0.8)
         axes.set(xlabel="step", title=f"{name} damage", xlim=(-0.5, max(steps, len(damage)) + 0.5))
-    sensors = "all with" if with_sensors >= assets else "above the line with" if with_sensors else "none with"
-    panels[0].set_ylabel(f"asset ({sensors} sensors)")
+    sensed = "all" if with_sensors >= assets else "those above the line" if with_sensors else "none"
+    panels[0].set_ylabel(f"asset ({sensed} have sensors)")
     panels[0].yaxis.set_major_locator(MaxNLocator(integer=True))
     figure.colorbar(image, ax=panels, label="stiffness lost (%)", shrink=0.8, pad=0.02)
     figure.legend([repairs, inspections], ["repair", "inspection"], loc="outside lower center", ncols=2)

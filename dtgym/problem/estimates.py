@@ -68,6 +68,13 @@ class Outcomes(Columns):
         correlation = float(np.corrcoef(scores[pairs], scores[pairs + 1])[0, 1])
         return min(correlation, 0.9) if correlation > max(0.05, 3 / np.sqrt(len(pairs))) else 0.0
 
+    def lasting_error(self) -> float:
+        """The standard deviation of the part of the damage's error that stays with an asset and region."""
+        if not (persistence := self.persistence()):
+            return 0.0
+        right = self[(self.true_region > 0) & (self.estimated_region == self.true_region)]
+        return float(np.sqrt(persistence * np.square(right.estimated_damage - right.true_damage).mean()))
+
     def states(self, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
         """The true and the estimated digital states."""
         true = scenario.state(self.true_region, self.true_damage)

@@ -46,6 +46,10 @@ class Law(Columns):
         """Transitions (A, ranks, ranks), where rank 0 is undamaged, and rank i + 1 has the damage `damages[i]`."""
         return np.array([self[action]._table(damages) for action in range(len(self.sign))])
 
+    def tables_by_growth(self, damages: np.ndarray, factors: Sequence[float]) -> np.ndarray:
+        """`tables` for each of these factors on growth: (A, factors, ranks, ranks)."""
+        return np.stack([self.faster(factor).tables(damages) for factor in factors], axis=1)
+
     def _table(self, damages: np.ndarray) -> np.ndarray:
         from scipy.special import ndtr  # SciPy is slow to import, and the paper's twin does without it
 

@@ -74,9 +74,16 @@ def rates_of(confusion: Any) -> np.ndarray:
 
 
 class BinBeliefs:
-    """The beliefs (count, S) of a batch of twins. `certain` ones take each estimate for the truth."""
+    """The beliefs of a batch of twins. `certain` ones take each estimate for the truth.
 
-    def __init__(self, scenario: Scenario, confusion: Any, count: int, certain: bool = False) -> None:
+    Filtering cannot remove a `lasting_error`, the standard deviation of an asset's own bias. So `beliefs` (count, S)
+    tracks the bin of the biased damage, and what is given out is shared with the neighbouring bins.
+    """
+
+    def __init__(
+        self, scenario: Scenario, confusion: Any, count: int, certain: bool = False, lasting_error: float = 0.0
+    ) -> None:
+        self._sharing = _sharing(scenario, lasting_error) if lasting_error and not certain else None
         self.bayes, self._certain = Bayes(scenario.transitions, confusion), certain
         self.scenario, self.size = scenario, self.bayes.states
         self.beliefs = np.full((count, self.size), 1 / self.size)
@@ -105,14 +112,24 @@ class BinBeliefs:
         self.beliefs[rows] = joint / joint.sum(axis=1, keepdims=True)
 
     def observation(self, rows: Rows) -> np.ndarray:
-        return self.beliefs[rows]
+        return self.beliefs[rows] if self._sharing is None else self.beliefs[rows] @ self._sharing
 
     def adopt(self, other: Any, rows: Rows, into: Rows) -> None:
         """Copy beliefs from this filter, or from one of its kind whose estimator errs differently."""
         self.beliefs[into] = other.beliefs[rows]
 
     def over_states(self, rows: Rows) -> np.ndarray:
-        return self.beliefs[rows].copy()
+        return self.observation(rows).copy()
+
+
+def _sharing(scenario: Scenario, error: float) -> np.ndarray:
+    """The chance (S, S) of each true state, for a damage that lies anywhere in its bin but for a Gaussian error."""
+    (low, high), region, rank = scenario.spec.structure.damage, scenario.state_region, scenario.state_rank
+    widths = np.append(1, np.diff([low, *scenario.bin_edges, high]))[rank]
+    crossing = error / np.sqrt(2 * np.pi) / np.maximum(widths, 2 * error)  # the chance of crossing one given edge
+    neighbours = (region[:, None] == region) & (np.abs(rank[:, None] - rank) == 1)
+    moved = neighbours * crossing[:, None]
+    return moved + np.diag(1 - moved.sum(axis=1))
 
 
 class BeliefFilter:

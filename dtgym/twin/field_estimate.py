@@ -86,7 +86,7 @@ class FieldEstimator:
 class FieldReader:
     """Gives the estimates of `count` assets, whose baselines all have `baseline_steps` steps.
 
-    Its outcomes and the calibration of its spread are those measured with the longest baseline that is no longer.
+    Its outcomes and the calibration of its spread are those of the longest of BASELINE_STEPS that it reaches.
     """
 
     def __init__(self, built: FieldPhysics, count: int, baseline_steps: int, device: str, threads: int) -> None:

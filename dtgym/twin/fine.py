@@ -44,7 +44,10 @@ class FineBelief:
         cumulative = np.cumsum([0, self.undamaged, *self.damaged.sum(axis=0)])
         edges = np.concatenate([[0], rank_edges(self.damages)[1:-1], self.damages[-1:]])
         low, high = np.interp([(1 - chance) / 2, (1 + chance) / 2], cumulative, edges)
-        return (float(low) if low >= edges[1] else 0.0), (float(high) if high >= edges[1] else 0.0)
+        # Damage can start at the very bottom of its range, and stops at the very top.
+        low = 0.0 if low < edges[1] else edges[1] if low < edges[2] else low
+        high = 0.0 if high < edges[1] else edges[-1] if high > edges[-2] else high
+        return float(low), float(high)
 
 
 class FineBeliefs:
@@ -69,7 +72,7 @@ class FineBeliefs:
         ranks /= ranks.sum()
         self._prior = np.einsum("g,b,r->gbr", growth.chances, self._bias_chances, ranks).astype(np.float32)
         # (A, growth factors, ranks, ranks). The leak also keeps float32 clear of its slow, tiny numbers.
-        self.tables = np.stack([law.faster(factor).tables(self.damages) for factor in growth.factors], axis=1)
+        self.tables = law.tables_by_growth(self.damages, growth.factors)
         self._tables = ((1 - LEAK) * self.tables + LEAK * ranks).astype(np.float32)
         self._onset = np.append(law.onset, 0)
         self._moments = self.summary.moments(self.damages).astype(np.float32)
@@ -130,7 +133,8 @@ class FineBeliefs:
 
         # Damage that is new, or that has leaked in, is in any region alike.
         new = before[..., 0].sum(axis=(1, 2)) * self._onset[actions] + LEAK
-        new /= np.maximum(1 - joint[..., 0].sum(axis=(1, 2)), new)
+        damaged = 1 - joint[..., 0].sum(axis=(1, 2))
+        new /= np.maximum(damaged, new)  # now a share of all damage
         if (fresh := actions == NO_ACTION).any():
             joint[fresh], new[fresh] = self._prior, 1
         return joint, (1 - new[:, None]) * self.regions[rows] + new[:, None] / count
@@ -141,6 +145,7 @@ class FineBeliefs:
         width = np.hypot(self.errors.scale * spread, 0.4 * STEP)
         away = ((found.damage[:, None] - self.damages) / width[:, None]).astype(np.float32)
         score = away[:, None] - _each(spread / width) * self._centres
+        # Student's density falls with the power (FREEDOM + 1) / 2, which is 3. Working in place saves much time.
         score *= score
         score += FREEDOM
         return _each(PEAK * FREEDOM**3 / width) / (score * score * score)

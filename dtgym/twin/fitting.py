@@ -63,7 +63,8 @@ def _start(healthy: Moves, limits: tuple[float, float]) -> tuple[float, tuple[fl
     if len(new.action) < 2:
         return onset, limits
     new = new[_usual(new.next_damage)]
-    half = np.sqrt(3 * max(new.next_damage.var() - np.square(new.next_spread).mean(), 0))
+    # Near the end of its range an estimator compresses the damage, so taking its errors off would leave too little.
+    half = np.sqrt(3 * new.next_damage.var())
     low, high = np.clip((new.next_damage.mean() + np.array([-half, half])).round(3), *limits).tolist()
     return onset, (low, high)
 

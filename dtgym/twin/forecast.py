@@ -34,7 +34,7 @@ def forecast_of(beliefs: BinBeliefs | FineBeliefs, number: int, physics: Physics
     """That of one twin of a batch."""
     if isinstance(beliefs, FineBeliefs):
         return _unroll_fine(beliefs, number, physics, policy, steps)
-    return unroll(beliefs.scenario, physics, beliefs.beliefs[number].copy(), policy, steps)
+    return unroll(beliefs.scenario, physics, beliefs.over_states(slice(number, number + 1))[0], policy, steps)
 
 
 def unroll(scenario: Scenario, physics: Physics, belief: np.ndarray, policy: Any, steps: int) -> Forecast:
@@ -55,7 +55,8 @@ def _unroll_fine(fine: FineBeliefs, number: int, physics: Physics, policy: Any, 
     scenario, ranks = fine.scenario, fine.ranks(slice(number, number + 1))[0].astype(float)
     regions, choices = scenario.region_count, _choices(scenario, policy)
     # Beliefs are held as (growth factors, regions, ranks), with the undamaged mass shared among the regions.
-    belief = ranks[:, None] * np.where(np.arange(ranks.shape[1]), fine.regions[number, :, None], 1 / regions)
+    damaged = np.arange(ranks.shape[1]) > 0
+    belief = ranks[:, None] * np.where(damaged, fine.regions[number, :, None], 1 / regions)
     belief /= belief.sum()
     to_states = np.zeros((regions, ranks.shape[1], len(choices)))
     to_states[:, 0, 0] = 1

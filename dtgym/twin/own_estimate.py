@@ -55,9 +55,9 @@ class OwnReader:
         if not np.isin(region, np.arange(self._scenario.region_count + 1)).all():
             raise DtgymError(f"the estimator's region must be a whole number from 0 to {self._scenario.region_count}")
         damage = np.where(region > 0, damage, 0.0)
-        if not (np.abs(damage - 0.5) <= 1.5).all():  # a regression may overshoot, but not as far as per cent do
+        if not (usable := np.abs(damage) < 10).all():  # a regression may overshoot, but not as far as per cent do
             raise DtgymError(
-                f"the estimator's damage must be a share of the stiffness, such as 0.4; it gave {damage[:5]}"
+                f"the estimator's damage must be a share of the stiffness, such as 0.4; it gave {damage[~usable][0]:g}"
             )
         if rest and not (np.isfinite(rest[0]) & (rest[0] >= 0)).all():
             raise DtgymError("the estimator's spread must be finite, and not negative")

@@ -44,7 +44,8 @@ class Twins:
         self.confusion = self.reader.outcomes.confusion(scenario) if confusion is None else confusion
         self.filter: BinBeliefs | FineBeliefs
         if law is None:
-            self.filter = BinBeliefs(scenario, self.confusion, count, certain=sensing == "perfect")
+            lasting = self.reader.outcomes.lasting_error() if confusion is None else 0.0
+            self.filter = BinBeliefs(scenario, self.confusion, count, sensing == "perfect", lasting)
         else:
             self.filter = FineBeliefs(scenario, law, self.reader.outcomes, count, certain=sensing == "perfect")
         self.latest = Estimate.empty(count)

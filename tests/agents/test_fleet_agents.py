@@ -1,6 +1,7 @@
 from functools import reduce
 from itertools import product
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -62,6 +63,7 @@ def test_the_planner_leads_and_the_shared_policy_beats_planning_alone():
     assert 10 < scores["planner"].action_counts[:, 3:].sum(axis=1).mean() < 300
 
 
+@pytest.mark.filterwarnings("ignore:this agent was trained on episodes")
 def test_agents_suit_any_size_and_the_tuned_rules_keep_to_the_crews():
     sizes, returns = {"assets": 12, "crews": 2, "lifetime": 40, "sensing": "sampled"}, {}
     for name in ("planner", "worst-first", "rota", "ppo"):
@@ -84,3 +86,22 @@ def test_the_commands_take_a_fleet(cli, tmp_path):
     assert table["bound"] == pytest.approx(run["bound"]) and len(table["agents"]) == 2
     points = cli.json("worth", *small, "--crews", 0, "--crews", 1, "--instrumented", 1, "--episodes", 8)["points"]
     assert points[0]["bound"] < points[1]["bound"] and (tmp_path / "runs/bridge-fleet/worth/worth.png").exists()
+
+
+def test_a_planner_with_a_risk_asks_for_no_more_crews_than_there_are():
+    env = gym.make(FLEET, assets=8, lifetime=20, sensing="sampled")
+    start = {"region": 1, "damage": 0.77}
+    planner, (observation, _) = load_agent("planner", env, risk=0.001), env.reset(seed=0, options=start)
+    for _ in range(4):
+        actions = planner.predict(observation)[0]
+        assert np.count_nonzero(actions == 1) == 1
+        observation = env.step(actions)[0]
+
+
+def test_an_agent_warns_of_a_fleet_that_it_was_not_made_for():
+    with pytest.warns(UserWarning, match="crews=1; give load_agent the environment"):
+        load_agent("ppo", "bridge-fleet").predict(gym.make(FLEET, assets=6, crews=3).reset(seed=0)[0])
+    with pytest.warns(UserWarning, match="episodes of 100 steps"):
+        load_agent("ppo", "bridge-fleet", lifetime=20)
+    with pytest.warns(UserWarning, match="no true bound"):
+        upper_bound(dtgym.load_scenario("bridge-fleet", overrides={"actions.PM.reward": [-9, 0], "fleet.steps": 3}))

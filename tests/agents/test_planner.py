@@ -84,3 +84,11 @@ def test_plain_weights_act_as_the_model_does_on_recordings_and_fine_beliefs(beli
         load_agent(tmp_path / "a.safetensors", "bridge").predict(seen)[0], model.predict(seen, deterministic=True)[0]
     )
     assert isinstance(model.policy.features_extractor, RecordingFeatures) == (belief == "none")
+
+
+def test_the_planner_warns_of_another_lifetime():
+    env = gym.make("dtshm/BridgeTwin-v0", belief="fine", lifetime=50, sensing="sampled")
+    planner = load_agent("planner", "bridge", lifetime=100)
+    action = planner.predict(env.reset(seed=0)[0])[0]
+    with pytest.warns(UserWarning, match="plans for 100 steps, but the environment's lifetime seems to be 50"):
+        planner.predict(env.step(action)[0])

@@ -95,6 +95,8 @@ def test_the_journal_keeps_the_baseline_and_faults_are_still_flagged(cli, asset)
         direct.damage[0], abs=2e-3
     )
     assert last["damage_interval"][0] < direct.damage[0] < last["damage_interval"][1]
+    (again,) = cli.json("monitor", "bridge-field", save("again.npz", baseline[0]), "--journal", "j.db")["steps"]
+    assert again["status"] == "flagged" and "part of the baseline" in again["reason"]
     assert "has another baseline" in cli.error("monitor", "bridge-field", "--baseline", files[-1], "--journal", "j.db")
     assert "field scenario" in cli.error("monitor", "bridge", "--journal", "j.db")
 

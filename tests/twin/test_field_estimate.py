@@ -4,6 +4,9 @@ import pytest
 
 import dtgym
 from dtgym import DtgymError, load_estimator
+from dtgym.agents import load_agent
+from dtgym.envs.world import widest_conditions
+from dtgym.physics.built_field import open_field
 from dtgym.twin.calibration import Calibration
 
 
@@ -97,3 +100,25 @@ def test_a_bad_baseline_is_refused_with_its_cause():
     ]:
         with pytest.raises(DtgymError, match=cause):
             load_estimator("bridge-field", baseline=baseline)
+
+
+def test_the_belief_over_bins_is_as_sure_as_it_is_right_over_whole_episodes():
+    env, sure, right = gym.make_vec("dtshm/BridgeFieldTwin-v0", 64), [], []
+    beliefs, agent = env.reset(seed=0)[0], load_agent("vi", env)
+    for _ in range(60):
+        beliefs, *_, info = env.step(agent.predict(beliefs)[0])
+        sure.append(beliefs.max(axis=1)), right.append(beliefs.argmax(axis=1) == info["state"])
+    assert np.mean(sure) == pytest.approx(np.mean(right), abs=0.035)
+
+
+def test_a_wrapper_that_changes_the_gains_changes_the_baseline_too():
+    env, gains = gym.make("dtshm/BridgeField-v0"), np.float32([1.03, 0.97] * 5)
+    twin = dtgym.DigitalTwin(gym.wrappers.TransformObservation(env, lambda x: x * gains, None))
+    assert [twin.reset(seed=seed)[1]["estimate"] for seed in range(10)] == [0] * 10
+
+
+def test_an_export_refuses_a_range_and_warns_beyond_its_models(cli):
+    assert "give one number" in cli.error("simulate", "bridge-field", "--set", "field.gain=[0,0.1]")
+    with pytest.warns(UserWarning, match="over twice"):
+        spec = dtgym.load_scenario("bridge-field", overrides={"field.young": 0.5}).spec
+        widest_conditions(spec, open_field(spec))

@@ -32,13 +32,16 @@ def test_the_filter_agrees_with_particles_on_the_continuous_damage(name):
 
 @pytest.mark.parametrize("name", ["BridgeTwin", "BeamTwin", "BridgeFieldTwin"])
 def test_intervals_are_calibrated_over_whole_episodes(name):
-    env, inside = gym.make_vec(f"dtshm/{name}-v0", 60, belief="fine"), []
-    seen, planner = env.reset(seed=0)[0], load_agent("planner", env)
+    env, inside, at_onset = gym.make_vec(f"dtshm/{name}-v0", 60, belief="fine"), [], []
+    (seen, info), planner = env.reset(seed=0), load_agent("planner", env)
     for _ in range(60):
+        healthy = info["region"] == 0
         seen, *_, info = env.step(planner.predict(seen)[0])
         low, high = np.transpose([belief.interval() for belief in env.get_attr("fine_belief")])
-        inside += ((low <= info["damage"]) & (info["damage"] <= high))[info["region"] > 0].tolist()
-    assert 0.85 < np.mean(inside) < 0.95
+        covered = (low <= info["damage"]) & (info["damage"] <= high)
+        inside += covered[info["region"] > 0].tolist()
+        at_onset += covered[healthy & (info["region"] > 0)].tolist()
+    assert 0.85 < np.mean(inside) < 0.95 and np.mean(at_onset) > 0.8
 
 
 def test_a_lasting_bias_keeps_the_belief_from_narrowing():

@@ -9,6 +9,7 @@ from dtgym.physics.mesh import Mesh
 from dtgym.plots.structure import structure_figure
 from dtgym.plots.style import save
 from dtgym.problem.scenario import load_scenario
+from dtgym.spec.structure import StructureSpec
 from dtgym.train.build.mesh_files import mesh_of
 from dtgym.train.build.outline import outline_arrays, support_points
 from dtgym.train.build.workspace import Workspace
@@ -34,8 +35,20 @@ def check(source: str, out: Path | None) -> dict[str, Any]:
         "extent": [corner.round(6).tolist() for corner in (work.mesh.points.min(axis=0), work.mesh.points.max(axis=0))],
         "groups": _groups(work.mesh),
         "left_out": work.mesh.left_out,
+        "doubts": _doubts(spec.structure),
         "picture": str(picture),
     }
+
+
+def _doubts(structure: StructureSpec) -> list[str]:
+    """Values that no building material has, and that a slip of units would give."""
+    doubts = []
+    for name, material in structure.materials.items():
+        if material.young < 1e6:
+            doubts.append(f"materials.{name}.young is only {material.young:g} Pa; is it given in MPa or GPa?")
+        if material.density < 20:
+            doubts.append(f"materials.{name}.density is only {material.density:g} kg/m^3; is it given in tonnes?")
+    return doubts
 
 
 def _groups(mesh: Mesh) -> dict[str, dict[str, int]]:

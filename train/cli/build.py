@@ -51,6 +51,7 @@ def _found_lines(result: dict[str, Any]) -> list[str]:
         lines.append(f"Group {name}: {', '.join(f'{count:,} {what}' for what, count in counts.items())}")
     if len(result["groups"]) > _MOST_GROUPS:
         lines.append(f"... and {len(result['groups']) - _MOST_GROUPS:,} more groups, which --json lists.")
+    lines += [f"Warning: {doubt}" for doubt in result["doubts"]]
     return lines + [f"Warning: left out of the mesh file: {phrase}." for phrase in result["left_out"]]
 
 

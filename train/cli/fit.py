@@ -40,9 +40,10 @@ def fit(
     }
     unseen = [action.name for action in actions if action.kind != "renew" and action.name not in fitted]
     if not fitted:
+        healthy = np.count_nonzero(moves.region == 0)
         raise DtgymError(
-            f"{len(moves.action)} steps are too few: a way of operating needs {LEAST_MOVES} from an undamaged state "
-            f"and {LEAST_MOVES} from a damaged one, and a repair {LEAST_MOVES}"
+            f"too few steps for a fit: {healthy} from an undamaged state, and {len(moves.action) - healthy} from a "
+            f"damaged one. A way of operating needs {LEAST_MOVES} of each, and a repair {LEAST_MOVES} of the latter"
         )
     if as_json:
         overrides = {f"actions.{name}.model.fine": table for name, table in fitted.items()}
@@ -50,7 +51,7 @@ def fit(
         return
     print(f"# Fitted to {len(moves.action):,} steps.")
     for name, table in fitted.items():
-        print(f"# In the model of {name}:\nfine = {_inline(table)}")
+        print(f"# In the model of {name}, after `model.` or inside its braces:\nfine = {_inline(table)}")
     if unseen:
         print(f"# There were too few steps of {', '.join(unseen)} for a fit.")
 

@@ -17,7 +17,7 @@ def inspect(
     encoding: Encoding = None,
     variable: Variable = None,
     out: Annotated[
-        Path | None, typer.Option(help="The plot: png, pdf or svg. [default: runs/inspect/NAME.png]")
+        Path | None, typer.Option(help="The plot: png, pdf or svg. [default: runs/inspect/FILE.png]")
     ] = None,
     as_json: Json = False,
 ) -> None:

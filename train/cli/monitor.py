@@ -100,7 +100,8 @@ def monitor(
             }
         )
         return
-    print_table(advice.table(outcomes))
+    if outcomes or not baseline:
+        print_table(advice.table(outcomes))
     for note in advice.notes(outcomes):
         print(note)
     if pending:

@@ -105,7 +105,9 @@ def make_job(
         parts.append("no-twin" if belief == "none" else belief)
     if lifetime is not None:
         parts.append(f"lifetime{options.whole_number('lifetime', lifetime, 1)}")
-        variants += ["lifetime", "fine-lifetime"] if variants == ["fine"] else ["lifetime"]
+        variants.append("lifetime")
+        if variants[0] == "fine":
+            variants.append("fine-lifetime")
     if sensing != "sampled" and belief != "none":
         parts.append(sensing)
     if spec.overrides:

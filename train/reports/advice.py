@@ -96,6 +96,8 @@ class Advice:
                 notes += [f"Note on {outcome.files[0]}: {note}." for note in self.entries[outcome.step - 1].notes]
         if baseline := self.monitor.baseline:
             notes.append(f"The journal holds a baseline of {len(baseline.steps)} steps, from {baseline.files[0]} on.")
+            if earlier := sum(not entry.baseline_steps for entry in self.entries):
+                notes.append(f"The steps up to {earlier} came before it, and keep their less sure estimates.")
         elif self.scenario.spec.scenario.field:
             notes.append("This asset has no baseline, so its estimates are much less sure. Give one with --baseline.")
         return notes

@@ -74,7 +74,8 @@ def line_up(
         entries += _swept(scenario, runs, lifetime)
     discounts = {agent.discount for each in entries for agent in each.agents if isinstance(agent, LearnedAgent)}
     fair = [] if fleet else [f"vi@{discount:g}" for discount in sorted(discounts - {scenario.discount})]
-    return [entry(name) for name in (first, *fair) if name == first or name not in names] + entries
+    leading = [first, *(name for name in fair if name not in names)]
+    return [*map(entry, leading), *entries]
 
 
 def _swept(scenario: Scenario, runs: Path, lifetime: int | None) -> list[Entry]:

@@ -137,6 +137,10 @@ def write_report(episode: Episode, folder: Path, suffix: str) -> Path:
     shown = ("damage", "estimated_damage", "interval", "temperature", "dead")
     columns = {name: episode.column(name) for name in shown if name in episode.steps[0]}
     columns["margin"] = INTERVAL * episode.column("spread")
+    if not scenario.spec.scenario.sensors:  # only the first step has a recording
+        columns["estimated_damage"][1:] = np.nan
+    if "inspected" in episode.steps[0]:
+        columns["inspected_damage"] = np.where(episode.column("inspected"), episode.column("inspected_damage"), np.nan)
     figures = {
         "history": beliefs.history_figure(scenario, history, episode.policy),
         "estimates": estimates_figure(columns, [sensor.name for sensor in physics.spec.sensors]),

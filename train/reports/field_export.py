@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtgym.asset.conditions import Conditions, Occasion
+from dtgym.envs.world import widest_conditions
 from dtgym.physics.built import open_physics
 from dtgym.physics.built_field import open_field
 from dtgym.physics.varied import Cases
 from dtgym.problem.scenario import Scenario
+from dtgym.support.errors import DtgymError
 from dtgym.support.progress import track
 from dtgym.train.build.design import Design
 
@@ -25,9 +27,12 @@ class Part:
 def field_parts(
     scenario: Scenario, design: Design, assets: int, seed: int, rng: np.random.Generator, full_order: bool
 ) -> tuple[Part, Part | None]:
-    """The steps, and the baselines. The assets depend only on the seed, so later exports can be of the same ones."""
-    field, stepper = scenario.spec.scenario.field, open_field(scenario.spec).stepper
-    assert field
+    """The steps, and the baselines. A later export with this seed and number of assets is of the same ones."""
+    if scenario.spec.ranges:
+        key = next(iter(scenario.spec.ranges))
+        raise DtgymError(f"{key}: a range is drawn for each episode, and an export has no episodes; give one number")
+    built = open_field(scenario.spec)
+    field, stepper = widest_conditions(scenario.spec, built), built.stepper
     conditions, own = Conditions(field, stepper.spec), np.random.default_rng([seed, 1])
     traits = conditions.traits(assets, own)
     first = conditions.temperatures(traits.phase, np.zeros(assets), own)
@@ -40,7 +45,7 @@ def field_parts(
         return cases.as_read(np.concatenate(solves))
 
     def part(truth: Design, cases: Cases, owner: np.ndarray, temperature: np.ndarray) -> Part:
-        labels = {"asset": owner + 1, "temperature": temperature, "dead_sensors": (cases.gains == 0).sum(axis=1)}
+        labels = {"asset": owner + 1, "temperature": temperature, "dead_sensor_count": (cases.gains == 0).sum(axis=1)}
         return Part(truth, respond(cases), labels)
 
     count, owner = len(design), np.arange(len(design)) * assets // len(design)

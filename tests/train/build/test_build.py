@@ -142,3 +142,9 @@ def test_a_field_twin_is_built_beside_its_structure_or_on_a_borrowed_one_and_res
     assert "run `dtgym build`" in cli.error("run", "lean.toml")
     assert "dofs" not in cli.json("build", "lean.toml", "--quick", "--out", "deep/lean")
     assert "temperature" in cli.json("run", "deep/lean", "--lifetime", 3)["timeline"][0]
+
+
+def test_the_check_warns_of_a_slip_of_units(cli, edited):
+    assert "Warning" not in cli("build", edited(), "--check")
+    printed = cli("build", edited(("young = 210e9", "young = 210e3"), ("density = 7850", "density = 7.85")), "--check")
+    assert "is it given in MPa" in printed and "is it given in tonnes" in printed
