@@ -63,7 +63,7 @@ def cell(row: dict[str, Any] | None, key: str = "return", sign: int = 1) -> str:
     if row is None:
         return ""
     interval = f" ± {row[f'{key}_ci95']:.1f}" if f"{key}_ci95" in row else ""
-    return f"{sign * row[key]:,.1f}{interval}".replace("-", "\N{MINUS SIGN}")
+    return f"{sign * row[key]:z,.1f}{interval}".replace("-", "\N{MINUS SIGN}")
 
 
 def print_board(board: dict[str, Scores]) -> None:
@@ -105,6 +105,8 @@ def risk() -> None:
     axes.errorbar(shares, returns, intervals, fmt="o-", ms=4, lw=0.8, capsize=2, color=colour(0))
     for limit, share, value in zip(RISKS, shares, returns, strict=True):
         axes.annotate(f"{limit or 'no limit'}", (share, value), (4, -11), textcoords="offset points", fontsize=8)
+    axes.set_xscale("symlog", linthresh=1)
+    axes.set_xticks(ticks := [0, 1, 3, 10, 30, 100], map(str, ticks))
     axes.set(xlabel="episodes that reach the failure damage (%)", ylabel="return over 100 steps")
     axes.set_title("beam-two-actions: the planner under each limit on its risk")
     save(figure, IMAGES / "risk.png")

@@ -31,12 +31,18 @@ PATHS = [  # id, environments, sensing, target in units
 ]
 
 
-def steps(rounds: int = 7, structures: tuple[str, ...] = ("Bridge", "Beam")) -> None:
-    """The unit is timed again after every round, since a shared machine's speed drifts from second to second."""
+def steps(rounds: int = 15, structures: tuple[str, ...] = ("Bridge", "Beam")) -> None:
+    """A shared machine's speed drifts. So the paths take turns, and the unit is timed again after each."""
+    paths = [path for path in PATHS if path[0].startswith(structures)]
+    steppers = [stepper(name, count, sensing=sensing) for name, count, sensing, _ in paths]
+    timings: list[list[tuple[float, float]]] = [[] for _ in paths]
+    for _ in range(rounds):
+        for (name, count, *_), step, own in zip(paths, steppers, timings, strict=True):
+            own.append((seconds(step, 500 if count == 1 else 100, 1) / count, unit(name)))
+
     rows = [["path", "unit (µs)", "steps/s", "units", f"over {rounds} rounds", "target"]]
-    for name, count, sensing, target in (path for path in PATHS if path[0].startswith(structures)):
-        step, calls = stepper(name, count, sensing=sensing), 1000 if count == 1 and "Fleet" not in name else 100
-        costs, ones = np.transpose([(seconds(step, calls, 1) / count, unit(name)) for _ in range(rounds)])
+    for (name, count, sensing, target), own in zip(paths, timings, strict=True):
+        costs, ones = np.transpose(own)
         low, middle, high = np.percentile(costs / ones, (0, 50, 100))
         path = f"{name}-v0, {count:,} at once" + (", sampled" if sensing == "sampled" else "")
         speed = (f"{1e6 * np.median(ones):.0f}", f"{1 / np.median(costs):,.0f}")

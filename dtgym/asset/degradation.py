@@ -63,7 +63,7 @@ class Assets:
         for number in self._noise_rngs.keys() & set(self.numbers[rows].tolist()):
             del self._noise_rngs[number]
 
-    def place(self, rows: Rows, region: int | np.ndarray, damage: float | np.ndarray) -> None:
+    def place(self, rows: Rows | int, region: int | np.ndarray, damage: float | np.ndarray) -> None:
         """Put these assets in a true state."""
         self.region[rows], self.damage[rows] = region, damage
         self.state[rows] = self.scenario.state(self.region[rows], self.damage[rows])
@@ -71,6 +71,8 @@ class Assets:
 
     def step(self, rows: Rows, actions: np.ndarray) -> np.ndarray:
         """Apply an action to each of these assets, and give their rewards."""
+        if len(self.numbers) == len(actions) == 1 and not self.inspections:
+            return np.array([self._step_alone(actions.item())])
         self.age[rows] = age = self.age[rows] + 1
         numbers, in_block = self.numbers[rows], age % BLOCK
         if not in_block.all():
@@ -83,6 +85,27 @@ class Assets:
             self.inspections.read(rows, actions, region, damage, draws[_SPARE])
         self.control[rows] = control = self.rewards.control.take(laws)
         self.health[rows] = health = self.rewards.health(numbers, region, damage)
+        return control + health
+
+    def _step_alone(self, action: int) -> float:
+        """`step` for a single asset, in plain numbers. On arrays of one, NumPy would take a quarter of a whole step."""
+        self.age[0] = age = self.age.item() + 1
+        if age % BLOCK == 0:
+            self._draw_block(self.numbers)
+        draws, region, damage = self._draws[0, age % BLOCK].tolist(), self.region.item(), self.damage.item()
+        process, (lowest, highest) = self.process, self.scenario.spec.structure.damage
+        if region:
+            change = max(process.mean.item(action) + process.std.item(action) * draws[_NORMAL], 0)
+            damage = min(damage + process.sign.item(action) * change, highest)
+            if damage < lowest:
+                region, damage = 0, 0.0
+        elif draws[_ONSET] < process.onset.item(action):
+            low, high = process.initial_low.item(action), process.initial_high.item(action)
+            region, damage = 1 + int(draws[_REGION] * self.scenario.region_count), low + (high - low) * draws[_INITIAL]
+        self.place(0, region, damage)
+        self.action[0], self.sensing_draw[0] = action, draws[_SENSING]
+        self.control[0] = control = self.rewards.control.item(action)
+        self.health[0] = health = self.rewards.one_health(region, damage)
         return control + health
 
     def sensed(self, rows: Rows) -> np.ndarray | None:

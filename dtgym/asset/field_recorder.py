@@ -18,6 +18,8 @@ from dtgym.support.batches import Rows
 class FieldRecorder(Recorder):
     """Each reset draws an asset's `traits`. Each step draws its `temperature` (count,) and `dead` (count, sensors)."""
 
+    _batch_values = 800_000  # its batches take many more calls to NumPy
+
     def __init__(
         self, physics: Physics, assets: Assets, snr: float, threads: int, built: FieldPhysics, field: FieldSpec
     ) -> None:

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from dtgym.asset.degradation import Assets
 from dtgym.physics import noise
 from dtgym.physics.built import Physics
-from dtgym.physics.simulator import region_batches
 from dtgym.support.batches import Rows
 from dtgym.support.threads import run_all
 
-_BATCH_VALUES = 400_000  # readings simulated at a time: enough to hide call overhead, few enough to stay in cache
 _THREAD_VALUES = 24_000  # readings that make it worth waking another thread
 
 
@@ -21,6 +20,8 @@ class Recorder:
 
     A recorder of assets that have conditions of their own fills in `reset`, `redraw`, `step` and `info`.
     """
+
+    _batch_values = 110_000  # readings simulated at a time: enough to hide call overhead, few enough to stay in cache
 
     def __init__(self, physics: Physics, assets: Assets, snr: float, threads: int) -> None:
         self.physics, self.assets, self.snr, self.threads = physics, assets, snr, threads
@@ -64,15 +65,17 @@ class Recorder:
         def record_some(positions: np.ndarray) -> None:
             consume(positions, self.record_batch(numbers[positions]))
 
-        if len(numbers) == 1:
-            record_some(np.zeros(1, np.intp))
+        if len(numbers) <= 1:
+            record_some(np.arange(len(numbers)))
             return
         threads = max(1, min(self.threads, len(numbers) * self._values // _THREAD_VALUES))
-        most = max(1, min(_BATCH_VALUES // self._values, math.ceil(len(numbers) / threads)))
-        run_all(record_some, region_batches(self.assets.region[rows], most), threads)
+        # Batches are of one size, and as many for each thread. In the order of regions, each needs few models.
+        rounds = math.ceil(len(numbers) / max(1, self._batch_values // self._values) / threads)
+        size, order = math.ceil(len(numbers) / (rounds * threads)), self.assets.region[rows].argsort(kind="stable")
+        run_all(record_some, [order[first : first + size] for first in range(0, len(order), size)], threads)
 
     def record_batch(self, numbers: np.ndarray) -> np.ndarray:
-        """`record`, for assets whose damage is in one region."""
+        """`record` on this thread. It is quickest if the assets come in the order of their regions."""
         rngs = [self.assets.noise_rng(number) for number in numbers.tolist()]
         recordings = self._simulate(numbers, rngs)
         noise.add_noise(recordings, self.snr, rngs)
@@ -81,8 +84,13 @@ class Recorder:
         return recordings
 
     def _simulate(self, numbers: np.ndarray, rngs: Sequence[np.random.Generator]) -> np.ndarray:
-        """Noise-free recordings of assets whose damage is in one region."""
+        """Noise-free recordings of these assets."""
         assets, action = self.assets, self.assets.action[numbers]
         unit = np.array([rng.random((self.physics.shape[0], 2)) for rng in rngs])
         load = self._low.take(action, axis=0) + self._span.take(action, axis=0) * unit
-        return self.physics.simulator.simulate(int(assets.region[numbers[0]]), assets.damage[numbers], load)
+        recordings, damage, first = np.empty((len(numbers), *self.physics.shape), np.float32), assets.damage[numbers], 0
+        for region, run in groupby(assets.region[numbers].tolist()):
+            own = slice(first, first + len(list(run)))
+            self.physics.simulator.simulate(region, damage[own], load[own], out=recordings[own])
+            first = own.stop
+        return recordings

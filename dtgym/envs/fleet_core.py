@@ -121,7 +121,7 @@ class FleetCore(Core):
         if (asking.sum(axis=1) > self.fleet.crews).any():
             place = np.where(asking, lots, np.inf).argsort(axis=1).argsort(axis=1)
             actions = np.where(asking & (place >= self.fleet.crews), 0, actions)
-        return super().step(self._numbers(rows), actions.ravel()).reshape(actions.shape).mean(axis=1)
+        return super().step(self._numbers(rows), actions.ravel()).reshape(actions.shape).sum(axis=1) / self.fleet.assets
 
     def observe(self, rows: Rows) -> np.ndarray:
         assert self.sensing
@@ -133,12 +133,10 @@ class FleetCore(Core):
             for number in np.arange(len(self.groups))[rows].tolist():
                 earlier = self.histories.get(number, []) if self.age[number] else []
                 self.histories[number] = [*earlier[-self.fleet.steps :], self.glance(number)]
-        life = np.maximum(1 - self.assets.age[numbers] / self.fleet.steps, 0)
-        return (
-            np.column_stack([summaries, np.tile(self._has_sensors, fleets), life])
-            .astype(np.float32)
-            .reshape(fleets, -1)
-        )
+        seen = np.empty((fleets, self.fleet.assets, summaries.shape[1] + 2), np.float32)
+        seen[..., :-2], seen[..., -2] = summaries.reshape(*seen.shape[:2], -1), self._has_sensors
+        seen[..., -1] = np.maximum(1 - self.age[rows, None] / self.fleet.steps, 0)
+        return seen.reshape(fleets, -1)
 
     def keep_for_pictures(self) -> None:
         self.histories = self.histories or {}
@@ -166,4 +164,4 @@ class FleetCore(Core):
             name: rows.reshape(*self.groups.shape, *rows.shape[1:]) for name, rows in (super().info() | own).items()
         }
         drawn = {key: info[key][:, 0] for key in self.scenario.spec.ranges}
-        return info | drawn | {name: info[name].mean(axis=1) for name in _MEANS}
+        return info | drawn | {name: info[name].sum(axis=1) / self.fleet.assets for name in _MEANS}

@@ -36,14 +36,11 @@ class Sensing:
         assets, actions = self.assets, self.assets.action[rows]
         if self._commissions:
             self.commission(assets.numbers[rows][actions == NO_ACTION])
+        self.twins.update(rows, actions, None)
         if (sensed := assets.sensed(rows)) is None:
-            self.twins.update(rows, actions, self.estimate(rows, recordings))
-        else:
-            seen, unseen = assets.numbers[rows][sensed], assets.numbers[rows][~sensed]
-            if len(seen):
-                self.twins.update(seen, actions[sensed], self.estimate(seen, recordings))
-            if len(unseen):
-                self.twins.update(unseen, actions[~sensed], None)
+            self.twins.weigh(rows, self.estimate(rows, recordings))
+        elif len(seen := assets.numbers[rows][sensed]):
+            self.twins.weigh(seen, self.estimate(seen, recordings))
         if assets.inspections and len(inspected := assets.numbers[rows][assets.inspections.done[rows]]):
             self.twins.filter.inspect(inspected, assets.inspections.readings[inspected])
 

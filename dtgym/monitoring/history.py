@@ -74,9 +74,8 @@ class Replay:
             assert beliefs
             row, estimate = slice(step + 1, step + 2), estimates[step : step + 1]
             beliefs.adopt(beliefs, slice(step, step + 1), row)
-            beliefs.update(
-                row, actions[step : step + 1], estimate, self.scenario.state(estimate.region, estimate.damage)
-            )
+            beliefs.predict(row, actions[step : step + 1])
+            beliefs.weigh(row, estimate, self.scenario.state(estimate.region, estimate.damage))
         return beliefs
 
     def _filter(self, outcomes: Outcomes, count: int) -> Beliefs:

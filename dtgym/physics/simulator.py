@@ -82,14 +82,15 @@ class Simulator:
         parts = {f"{name}{region}": value for region, own in self.regions.items() for name, value in vars(own).items()}
         return parts | {"length": np.array(self.length), "fade": np.array(self.fade)}
 
-    def simulate(self, region: int, damage: np.ndarray, load: np.ndarray) -> np.ndarray:
+    def simulate(self, region: int, damage: np.ndarray, load: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Noise-free float32 recordings (n, k, samples, sensors) for damage (n,) in one region and loads (n, k, 2)."""
+        recordings = np.empty((*load.shape[:2], *self._unfade.shape), np.float32) if out is None else out
         if not kernels.compiled:
-            return self._convolve(region, damage, load)
+            recordings[:] = self._convolve(region, damage, load)
+            return recordings
         if region not in self._packed:
             with single_threaded:
                 self._packed[region] = self._pack(*self._region_tables(region))
-        recordings = np.empty((*load.shape[:2], *self._unfade.shape), np.float32)
         damage, load = np.ascontiguousarray(damage, float), np.ascontiguousarray(load, float)
         kernels.compiled.simulate(recordings, damage, load, *self._packed[region])
         return recordings

@@ -42,3 +42,10 @@ class Rewards(Columns):
         place = row * self.rate.shape[1] + region
         health = self.offset.take(place) + self.scale.take(place) * np.exp(self.rate.take(place) * damage)
         return self.weight[row] * np.where(damage >= self.failure_damage[row], self.failure_health[row], health)
+
+    def one_health(self, region: int, damage: float) -> float:
+        """`health` in the first row, in plain numbers."""
+        if damage >= self.failure_damage.item(0):
+            return self.weight.item(0) * self.failure_health.item(0)
+        health = self.offset.item(region) + self.scale.item(region) * np.exp(self.rate.item(region) * damage)
+        return self.weight.item(0) * float(health)

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
@@ -79,10 +79,9 @@ def run_all(task: Callable[[T], None], items: Sequence[T], threads: int) -> None
     try:
         work()
     finally:
-        if helpers:
-            wait(helpers)
-    for helper in helpers:
-        helper.result()
+        errors = [helper.exception() for helper in helpers]  # it waits for each
+    if failed := [error for error in errors if error]:
+        raise failed[0]
 
 
 @cache

@@ -41,19 +41,28 @@ class Bayes:
 
     def posterior(self, beliefs: np.ndarray, actions: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         """The next beliefs (n, S), from the last ones, the actions (n,) taken since, and the new estimates (n,)."""
-        joint = self.prediction(beliefs, actions)
-        joint *= self._likelihoods.take(estimates, axis=0)
+        return self.weighed(self.prediction(beliefs, actions), estimates)
+
+    def weighed(self, predicted: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+        joint = predicted * self._likelihoods.take(estimates, axis=0)
         joint /= joint @ self._ones  # a product sums short rows quicker than `sum` does
         return joint
 
 
 def predict_by_action(beliefs: np.ndarray, tables: np.ndarray, actions: np.ndarray) -> np.ndarray:
-    """Beliefs (n, ..., S) times the table (S, S) of each one's action (n,). NO_ACTION takes the last table."""
+    """Beliefs (n, S) times the table (S, S) of each one's action (n,). NO_ACTION takes the last table.
+
+    An action may also have several tables (H, S, S), for beliefs (n, H, B, S).
+    """
     if len(actions) == 1:
         return beliefs @ tables[actions[0]]
 
     def predict(chosen: np.ndarray, action: int) -> np.ndarray:
-        return (chosen.reshape(-1, chosen.shape[-1]) @ tables[action]).reshape(chosen.shape)
+        if tables.ndim == 3:
+            return chosen @ tables[action]
+        by_table = chosen.swapaxes(0, 1)  # so that each table makes one large product
+        flat = by_table.reshape(len(by_table), -1, chosen.shape[-1])
+        return (flat @ tables[action]).reshape(by_table.shape).swapaxes(0, 1)
 
     # Most assets take the same action, so that table is applied to all, and the others' rows are then replaced.
     actions = actions % len(tables)
@@ -91,12 +100,12 @@ class BinBeliefs:
     def predict(self, rows: Rows, actions: np.ndarray) -> None:
         self.beliefs[rows] = self.bayes.prediction(self.beliefs[rows], actions)
 
-    def update(self, rows: Rows, actions: np.ndarray, estimate: Estimate, states: np.ndarray) -> None:
-        """`states` are the estimate's digital states, which are all that this filter uses."""
+    def weigh(self, rows: Rows, estimate: Estimate, states: np.ndarray) -> None:
+        """Take in the estimates that follow a prediction. This filter uses only their digital `states`."""
         if self._certain:
             self.beliefs[rows] = np.eye(self.size)[states]
         else:
-            self.beliefs[rows] = self.bayes.posterior(self.beliefs[rows], actions, states)
+            self.beliefs[rows] = self.bayes.weighed(self.beliefs[rows], states)
 
     def inspect(self, rows: Rows, reading: Estimate) -> None:
         """Take in a reading whose region is right, and whose damage has a Gaussian error of its spread."""

@@ -77,7 +77,10 @@ class FineBeliefs:
         self._onset = np.append(law.onset, 0)
         self._moments = self.summary.moments(self.damages).astype(np.float32)
         self._centres = (self.errors.shift + self.errors.biases[:, None]).astype(np.float32)
-        self._detection = np.array([self.errors.miss, 1 - self.errors.miss], np.float32)
+        self._detection = (1 - self.errors.miss).astype(np.float32)
+        self._if_called_undamaged = np.append(1 - self.errors.false_alarm, self.errors.miss).astype(np.float32)
+        # The share of estimates that tell the damage. In a wrong region, half are taken to say nothing about it.
+        self._telling = np.where(np.eye(scenario.region_count), 1 - _STRAY, 0.5)
 
         self.joint = np.tile(self._prior, (count, 1, 1, 1))
         self.regions = np.full((count, scenario.region_count), 1 / scenario.region_count)
@@ -85,32 +88,27 @@ class FineBeliefs:
     def predict(self, rows: Rows, actions: np.ndarray) -> None:
         self.joint[rows], self.regions[rows] = self._prediction(rows, actions)
 
-    def update(self, rows: Rows, actions: np.ndarray, estimate: Estimate, states: np.ndarray) -> None:
+    def weigh(self, rows: Rows, estimate: Estimate, states: np.ndarray) -> None:
+        """Take in the estimates that follow a prediction."""
         if self._certain:
-            self.predict(rows, actions)
             self.inspect(rows, estimate)
             return
-        joint, regions = self._prediction(rows, actions)
-        errors, (called,) = self.errors, estimate.region.nonzero()
-        likelihood = np.empty((len(actions), *joint.shape[2:]), np.float32)
-        likelihood[..., 0], likelihood[..., 1:] = 1 - errors.false_alarm, self._detection[0]
+        joint, regions, errors = self.joint[rows], self.regions[rows], self.errors
+        likelihood, (called,) = np.empty((len(joint), *joint.shape[2:]), np.float32), estimate.region.nonzero()
+        likelihood[:] = self._if_called_undamaged
         if len(called):
-            found, everyone = estimate[called], np.arange(len(called))
-            # The chance of each true region together with the estimated one. In a wrong region, half of the
-            # estimates are taken to say nothing about the damage.
-            together = regions[called] * errors.regions.T[found.region - 1]
-            telling = np.full_like(together, 0.5)
-            telling[everyone, found.region - 1] = 1 - _STRAY
-            share, density = (together * telling).sum(axis=1), self._density(found)
-            stray = (together.sum(axis=1) - share) / self._span
+            found = estimate[called]
+            # The chance of each true region together with the estimated one.
+            together, telling = regions[called] * errors.regions.T[found.region - 1], self._telling[found.region - 1]
+            share, density = np.vecdot(together, telling), self._density(found)
+            stray = np.vecdot(together, 1 - telling) / self._span
             likelihood[called, :, 0] = errors.false_alarm / regions.shape[1] / self._span
-            likelihood[called, :, 1:] = (_each(share) * density + _each(stray)) * self._detection[1]
+            likelihood[called, :, 1:] = (_each(share) * density + _each(stray)) * self._detection
 
-            damaged = joint[called, :, :, 1:].sum(axis=1)
-            typical = np.einsum("nbg,nbg->n", damaged, density) / damaged.sum(axis=(1, 2))
+            damaged = joint[called, :, :, 1:].sum(axis=1).reshape(len(called), -1)
+            typical = np.vecdot(damaged, density.reshape(damaged.shape)) / damaged.sum(axis=1)
             regions[called] = _normalised(together * (telling * typical[:, None] + (1 - telling) / self._span))
-        joint *= likelihood[:, None]
-        self.joint[rows], self.regions[rows] = _normalised(joint), regions
+        self.joint[rows], self.regions[rows] = _normalised(joint * likelihood[:, None]), regions
 
     def inspect(self, rows: Rows, reading: Estimate) -> None:
         """Take in a reading whose region is right, and whose damage has a Gaussian error of its spread."""
@@ -125,9 +123,7 @@ class FineBeliefs:
 
     def _prediction(self, rows: Rows, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         before, count = self.joint[rows], self.regions.shape[1]
-        joint = np.empty_like(before)
-        for factor in range(before.shape[1]):
-            joint[:, factor] = predict_by_action(before[:, factor], self._tables[:, factor], actions)
+        joint = np.ascontiguousarray(predict_by_action(before, self._tables, actions))
         if len(self._bias_chances) > 1:  # the next damage will be in another region, and so have another bias
             joint[..., 0] = joint[..., 0].sum(axis=2, keepdims=True) * self._bias_chances
 
@@ -187,4 +183,4 @@ def _each(values: np.ndarray) -> np.ndarray:
 def _normalised(chances: np.ndarray) -> np.ndarray:
     """With a sum of one for each asset."""
     flat = chances.reshape(len(chances), -1)
-    return (flat / (flat @ np.ones((flat.shape[1], 1), flat.dtype))).reshape(chances.shape)
+    return (flat * (1 / np.einsum("ij->i", flat))[:, None]).reshape(chances.shape)  # quicker than `sum` and a division

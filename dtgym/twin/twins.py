@@ -58,12 +58,15 @@ class Twins:
 
     def update(self, rows: Rows, actions: np.ndarray, estimate: Estimate | None) -> None:
         """Take in the actions and the estimate that followed them, if there is one. NO_ACTION starts afresh."""
-        if estimate is None:
-            self.filter.predict(rows, actions)
-            return
+        self.filter.predict(rows, actions)
+        if estimate is not None:
+            self.weigh(rows, estimate)
+
+    def weigh(self, rows: Rows, estimate: Estimate) -> None:
+        """Take in these twins' estimates, once they have been told the actions."""
         states = self.scenario.state(estimate.region, estimate.damage)
         self.latest[rows], self.estimates[rows] = estimate, states
-        self.filter.update(rows, actions, estimate, states)
+        self.filter.weigh(rows, estimate, states)
 
     def observation(self, rows: Rows, age: np.ndarray, lifetime: int | None) -> np.ndarray:
         """What an agent sees, in float32; with a lifetime, the share of it that remains is appended."""

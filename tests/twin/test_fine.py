@@ -49,12 +49,8 @@ def test_a_lasting_bias_keeps_the_belief_from_narrowing():
     fine, ideal = (each.unwrapped.twins.filter for each in (env, gym.make(TWIN, belief="fine")))
     for step in range(20):
         for each in (fine, ideal):
-            each.update(
-                slice(None),
-                np.array([2 if step else -1]),
-                Estimate(np.array([3]), np.array([0.45 + 0.009 * step]), np.array([0.03])),
-                None,
-            )
+            each.predict(slice(None), np.array([2 if step else -1]))
+            each.weigh(slice(None), Estimate(np.array([3]), np.array([0.45 + 0.009 * step]), np.array([0.03])), None)
     assert len(fine.errors.biases) > 1 == len(ideal.errors.biases)
     assert fine.observation(slice(None))[0, 2] > 1.3 * ideal.observation(slice(None))[0, 2]
 
