@@ -1,3 +1,5 @@
+import shutil
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -148,3 +150,10 @@ def test_the_check_warns_of_a_slip_of_units(cli, edited):
     assert "Warning" not in cli("build", edited(), "--check")
     printed = cli("build", edited(("young = 210e9", "young = 210e3"), ("density = 7850", "density = 7.85")), "--check")
     assert "is it given in MPa" in printed and "is it given in tonnes" in printed
+
+
+@pytest.mark.parametrize("name", ["beam-field", "bridge-field"])
+def test_the_shipped_files_are_what_a_build_would_keep(cli, name, monkeypatch, tmp_path):
+    monkeypatch.setattr("dtgym.train.build.workspace._timed", lambda make: pytest.fail("a stage is out of date"))
+    shutil.copytree(dtgym.load_scenario(name).spec.path.parent, tmp_path / name)
+    assert "of states right" in cli("build", name, "--out", name)
