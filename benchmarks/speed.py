@@ -67,7 +67,8 @@ def filter_cost(name: str, belief: str, count: int = 256) -> float:
     twins, everyone = env.core.twins, slice(None)
 
     def update() -> None:
-        twins.update(everyone, actions, twins.latest)
+        twins.predict(everyone, actions)
+        twins.weigh(everyone, twins.latest)
         twins.observation(everyone, env.core.age, None)
 
     with single_threaded:

@@ -37,7 +37,7 @@ def common_stages(core: Any) -> Stages:
         "simulate": lambda: core.recorder._simulate(numbers, rngs),
         "noise": lambda: add_noise(recordings, 1e9, rngs),
         "network": lambda: core.twins.reader(numbers, recordings),
-        "filter": lambda: core.twins.update(slice(None), idle, core.twins.latest),
+        "filter": lambda: (core.twins.predict(slice(None), idle), core.twins.weigh(slice(None), core.twins.latest)),
         "degrade": lambda: core.assets.step(slice(None), idle),
     }
 

@@ -33,10 +33,8 @@ class Sensing:
 
     def update(self, rows: Rows, recordings: np.ndarray | None = None) -> None:
         """Tell the twins the last action and what followed. `recordings` replace those that would be simulated."""
-        assets, actions = self.assets, self.assets.action[rows]
-        if self._commissions:
-            self.commission(assets.numbers[rows][actions == NO_ACTION])
-        self.twins.update(rows, actions, None)
+        assets = self.assets
+        self.predict(rows, assets.action[rows])
         if (sensed := assets.sensed(rows)) is None:
             self.twins.weigh(rows, self.estimate(rows, recordings))
         elif len(seen := assets.numbers[rows][sensed]):
@@ -44,11 +42,11 @@ class Sensing:
         if assets.inspections and len(inspected := assets.numbers[rows][assets.inspections.done[rows]]):
             self.twins.filter.inspect(inspected, assets.inspections.readings[inspected])
 
-    def skip(self, rows: Rows, actions: np.ndarray) -> None:
-        """Tell the twins of a step whose outcome they never saw."""
+    def predict(self, rows: Rows, actions: np.ndarray) -> None:
+        """Tell the twins of a step's actions, but not of what followed."""
         if self._commissions:
             self.commission(self.assets.numbers[rows][actions == NO_ACTION])
-        self.twins.update(rows, actions, None)
+        self.twins.predict(rows, actions)
 
     def commission(self, numbers: np.ndarray) -> None:
         """Give the twins of field assets that have just been reset their baselines."""

@@ -118,7 +118,7 @@ class DigitalTwin(
             raise DtgymError("a wrapper below DigitalTwin gave a recording that holds NaN or infinity")
         with stepping():
             for action in applied[:-1]:
-                self._sensing.skip(ALL, np.array([action]))
+                self._sensing.predict(ALL, np.array([action]))
             if applied:
                 self._sensing.update(ALL, np.array(recordings, np.float32, order="C")[None])
         belief = self.twins.observation(ALL, self.core.age, self._lifetime)[0]

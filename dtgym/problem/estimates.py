@@ -57,9 +57,13 @@ class Outcomes(Columns):
         """The damage's errors, in spreads."""
         return (self.estimated_damage - self.true_damage) / np.maximum(self.spread, 1e-6)
 
+    def _rightly_placed(self) -> Self:
+        """The steps with damage, whose region was estimated right."""
+        return self[(self.true_region > 0) & (self.estimated_region == self.true_region)]
+
     def persistence(self) -> float:
         """The share of an error's variance that stays with an asset and region: the correlation of two such errors."""
-        right = self[(self.true_region > 0) & (self.estimated_region == self.true_region)]
+        right = self._rightly_placed()
         right = right[np.lexsort([right.true_region, right.asset])]
         (pairs,) = ((np.diff(right.asset) == 0) & (np.diff(right.true_region) == 0)).nonzero()
         scores = right.scores().clip(-4, 4)
@@ -72,7 +76,7 @@ class Outcomes(Columns):
         """The standard deviation of the part of the damage's error that stays with an asset and region."""
         if not (persistence := self.persistence()):
             return 0.0
-        right = self[(self.true_region > 0) & (self.estimated_region == self.true_region)]
+        right = self._rightly_placed()
         return float(np.sqrt(persistence * np.square(right.estimated_damage - right.true_damage).mean()))
 
     def states(self, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:

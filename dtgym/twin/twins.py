@@ -56,11 +56,9 @@ class Twins:
         """Each twin's belief (count, S) over the digital states."""
         return self.filter.over_states(ALL)
 
-    def update(self, rows: Rows, actions: np.ndarray, estimate: Estimate | None) -> None:
-        """Take in the actions and the estimate that followed them, if there is one. NO_ACTION starts afresh."""
+    def predict(self, rows: Rows, actions: np.ndarray) -> None:
+        """Take in these twins' actions. NO_ACTION starts afresh."""
         self.filter.predict(rows, actions)
-        if estimate is not None:
-            self.weigh(rows, estimate)
 
     def weigh(self, rows: Rows, estimate: Estimate) -> None:
         """Take in these twins' estimates, once they have been told the actions."""
