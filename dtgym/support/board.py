@@ -19,6 +19,9 @@ class Board:
     """
 
     def __init__(self, folder: Path, restart: int = 0) -> None:
+        # TensorBoard reads a run's files in the order of their names, which give the time only to the second.
+        if restart and any(folder.glob(f"events.out.tfevents.{int(time.time())}.*")):
+            time.sleep(1)
         try:
             self._writer = EventFileWriter(str(folder))
         except OSError as error:
